@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from firstpassage._cli import solve
+from firstpassage._cli import report, reproduce, sample, solve
 
 app = typer.Typer(
     help="First-passage times of Markov chains, by exact state elimination.",
@@ -20,7 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(solve.solve)
+for _command in (reproduce.reproduce, sample.sample, report.report, solve.solve):
+    app.command()(_command)
 
 
 def _show_version(wanted: bool) -> None:
