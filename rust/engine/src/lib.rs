@@ -1,1 +1,23 @@
+//! First-passage times of Markov chains by subtraction-free elimination.
+//!
+//! Data flows one way: graph → ordering → symbolic plan → factor → solve, and from there to one
+//! [`chain`] or to an [`ensemble`] of disordered samples.
 
+pub mod chain;
+mod control;
+pub mod ensemble;
+mod error;
+mod factor;
+mod graph;
+mod iterate;
+mod number;
+mod ordering;
+mod range;
+mod relaxation;
+mod symbolic;
+
+pub use control::Control;
+pub use error::{Error, Result};
+pub use graph::{ARRIVES, FAILS, Graph};
+pub use number::elementary::LOG_LIMIT;
+pub use number::{Complex, Level, Wide};

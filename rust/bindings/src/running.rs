@@ -1,0 +1,76 @@
+//! Runs the engine without the GIL, watches for Ctrl-C, and maps every error in one place.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use firstpassage_engine::{Control, Error};
+use pyo3::exceptions::{
+    PyKeyboardInterrupt, PyMemoryError, PyOSError, PyRuntimeError, PyValueError,
+};
+use pyo3::prelude::*;
+
+pyo3::create_exception!(
+    firstpassage,
+    AccuracyError,
+    PyValueError,
+    "The promised accuracy could not be shown, so no number is given."
+);
+
+/// The threads and the bytes of memory that a call may use.
+pub type Resources = (usize, f64);
+
+pub fn to_python(error: Error) -> PyErr {
+    let message = error.to_string();
+    let mut root = &error;
+    while let Error::Sample { cause, .. } | Error::Intractable { cause, .. } = root {
+        root = cause;
+    }
+    match root {
+        Error::Memory { .. } => PyMemoryError::new_err(message),
+        Error::Uncertified | Error::Unconverged { .. } => AccuracyError::new_err(message),
+        Error::Threads(_) => PyOSError::new_err(message),
+        Error::Interrupted => PyKeyboardInterrupt::new_err(message),
+        _ => PyValueError::new_err(message),
+    }
+}
+
+/// Calls `progress` with the count of finished samples while `work` runs.
+pub fn run_reporting<T: Send>(
+    py: Python<'_>,
+    (threads, memory): Resources,
+    progress: Option<&Py<PyAny>>,
+    work: impl FnOnce(&Control) -> Result<T, Error> + Send,
+) -> PyResult<T> {
+    let control = Control::new(threads, memory);
+    let mut raised = None;
+    let keep_going = |finished: u64| {
+        let polled = Python::attach(|py| {
+            py.check_signals()?;
+            progress.map_or(Ok(()), |progress| progress.call1(py, (finished,)).map(drop))
+        });
+        raised = polled.err();
+        raised.is_none()
+    };
+    let outcome =
+        py.detach(|| catch_unwind(AssertUnwindSafe(|| control.run(|| work(&control), keep_going))));
+    match (raised, outcome) {
+        (Some(error), _) => Err(error),
+        (None, Ok(result)) => result.map_err(to_python),
+        (None, Err(_)) => {
+            Err(PyRuntimeError::new_err("internal error in firstpassage; please report it"))
+        }
+    }
+}
+
+pub fn run<T: Send>(
+    py: Python<'_>,
+    resources: Resources,
+    work: impl FnOnce(&Control) -> Result<T, Error> + Send,
+) -> PyResult<T> {
+    run_reporting(py, resources, None, work)
+}
+
+/// The cores that this process may use.
+#[pyfunction]
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}

@@ -1,0 +1,278 @@
+//! One observable of many disordered samples.
+//!
+//! A sample goes to iteration if that is much cheaper, then to elimination in doubles, then to wide
+//! exponents, until one of them vouches for it. The route depends on the model alone, never on the
+//! count of samples or threads, so that a sample's bits do not either.
+
+mod couplings;
+mod disorder;
+mod field;
+mod pass;
+mod problem;
+mod random;
+mod solvers;
+mod weights;
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+pub use couplings::{Couplings, Term};
+pub use disorder::{Disorder, Samples};
+pub use field::{Field, FieldShape};
+pub use problem::{Model, Observable, Rule};
+pub use random::Key;
+
+use crate::control::Control;
+use crate::error::{Error, Result, ensure};
+use crate::iterate::{Split, patient_steps, predicted_steps};
+use crate::number::{Level, MAX_WIDTH};
+use crate::ordering::{level_profile, pattern};
+use crate::symbolic::{Outline, Plan, Request};
+use pass::{Pass, Route};
+use problem::{Problem, Reduced};
+use solvers::Iterating;
+
+/// The samples that the ordering's own time is weighed against, whatever their real count.
+const NOMINAL_SAMPLES: f64 = 200.0;
+/// Iteration is less accurate, so it is taken only where it is predicted to gain this factor.
+const ITERATION_GAIN: f64 = 3.0;
+/// Beyond these bytes a thread, samples go one at a time.
+const ELIMINATION_LANE_BYTES: f64 = 6e8;
+const ITERATION_LANE_BYTES: f64 = 2.5e9;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Method {
+    Auto,
+    Eliminate,
+    Iterate,
+}
+
+/// Everything that the samples of one model and observable share.
+pub struct Ensemble {
+    reduced: Reduced,
+    method: Method,
+    iteration: Option<IterationPlan>,
+    elimination: OnceLock<(Outline, Plan)>,
+    level: Option<Level>,
+}
+
+struct IterationPlan {
+    split: Split,
+    steps: usize,
+    seconds: f64,
+}
+
+impl Ensemble {
+    pub fn new(
+        model: &Model<'_>,
+        observable: Observable,
+        method: Method,
+        control: &Control,
+    ) -> Result<Self> {
+        let iterable = observable == Observable::Time && method != Method::Eliminate;
+        ensure(iterable || method != Method::Iterate, "iteration gives only the mean time")?;
+        let reduced = model.reduce(observable)?;
+        let mut ensemble =
+            Self { reduced, method, iteration: None, elimination: OnceLock::new(), level: None };
+        if let Reduced::Problem(problem) = &ensemble.reduced {
+            if iterable {
+                ensemble.iteration = ensemble.plan_iteration(problem, control)?;
+            }
+            if ensemble.iteration.is_none() {
+                ensemble.elimination(problem, control)?;
+            }
+        }
+        Ok(ensemble)
+    }
+
+    /// Uses one instruction set, whatever the predicted cost.
+    pub fn with_level(self, level: Level) -> Self {
+        Self { level: Some(level), ..self }
+    }
+
+    /// `None` where elimination is the better start.
+    fn plan_iteration(
+        &self,
+        problem: &Problem,
+        control: &Control,
+    ) -> Result<Option<IterationPlan>> {
+        let graph = problem.graph.view();
+        let pattern = pattern(graph, &problem.inner);
+        control.check()?;
+        let (depth, width) = level_profile(pattern.view());
+        let step_seconds = 2e-10 * (pattern.dest.len() + 8 * problem.inner.len()) as f64;
+        let seconds = step_seconds * (predicted_steps(depth) + 10) as f64;
+
+        // Ordering a large expander takes longer than many samples, so its widest level, which
+        // would become a dense front, speaks for it. A sparse graph may be a tree, and is ordered.
+        let dense_seconds = 1e-11 * (width as f64).powi(3) / 6.0;
+        let expands =
+            pattern.dest.len() > 5 * problem.inner.len() && dense_seconds > 100.0 * seconds;
+        let mut steps = patient_steps(depth);
+        if self.method == Method::Auto && !expands {
+            match self.elimination(problem, control) {
+                Ok((outline, _)) => {
+                    let direct = elimination_seconds(problem, outline);
+                    if direct < ITERATION_GAIN * seconds {
+                        return Ok(None);
+                    }
+                    steps = steps.min((direct / step_seconds) as usize);
+                }
+                Err(Error::Memory { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(Some(IterationPlan {
+            split: Split::new(graph, &problem.inner, pattern.view()),
+            steps,
+            seconds,
+        }))
+    }
+
+    fn elimination(&self, problem: &Problem, control: &Control) -> Result<&(Outline, Plan)> {
+        if let Some(planned) = self.elimination.get() {
+            return Ok(planned);
+        }
+        let request = Request {
+            last: (problem.observable != Observable::Relaxation).then_some(problem.start),
+            uses: NOMINAL_SAMPLES,
+            keep: problem.keeps_factor(),
+            ..Request::whole(problem.graph.view(), &problem.inner, problem.symmetry())
+        };
+        let planned = request.plan(control)?;
+        Ok(self.elimination.get_or_init(|| planned))
+    }
+
+    /// The predicted seconds for one sample on one thread. It depends on the model alone.
+    pub fn seconds_per_sample(&self) -> f64 {
+        let Reduced::Problem(problem) = &self.reduced else { return 1e-9 };
+        let solving = match (&self.iteration, self.elimination.get()) {
+            (Some(iteration), _) => iteration.seconds,
+            (None, planned) => {
+                planned.map_or(0.0, |(outline, _)| elimination_seconds(problem, outline))
+            }
+        };
+        solving + problem.disorder.seconds() + 2e-9 * problem.sites.len() as f64
+    }
+
+    /// The multiply-adds of one elimination, if one has been planned.
+    pub fn multiply_adds(&self) -> Option<f64> {
+        self.elimination.get().map(|(outline, _)| outline.multiply_adds())
+    }
+
+    /// Writes the observable's logarithm for as many samples as `logs` holds.
+    pub fn sample(&self, samples: Samples<'_>, logs: &mut [f64], control: &Control) -> Result<()> {
+        let problem = match &self.reduced {
+            Reduced::Problem(problem) => problem,
+            Reduced::Constant(log) => {
+                logs.fill(*log);
+                return Ok(());
+            }
+        };
+        let row = if let Disorder::Given(sites) = *problem.disorder { sites } else { 0 };
+        ensure(samples.given.len() == row * logs.len(), "each sample needs one row of values")?;
+        ensure(
+            samples.first.checked_add(logs.len() as u64).is_some(),
+            "a sample's index is too large",
+        )?;
+
+        // Blocks keep the bookkeeping small, and let a sample that cannot be solved be known soon.
+        let batches = (2.0 / self.batch_seconds()).clamp(16.0, 32_768.0) as usize;
+        let length = batches * MAX_WIDTH * control.threads();
+        for (block, logs) in logs.chunks_mut(length).enumerate() {
+            let first = samples.first + (block * length) as u64;
+            let given = &samples.given[block * length * row..][..logs.len() * row];
+            self.sample_block(problem, Samples { first, given, ..samples }, logs, control)?;
+        }
+        Ok(())
+    }
+
+    fn batch_seconds(&self) -> f64 {
+        self.seconds_per_sample() * MAX_WIDTH as f64
+    }
+
+    fn sample_block(
+        &self,
+        problem: &Problem,
+        samples: Samples<'_>,
+        logs: &mut [f64],
+        control: &Control,
+    ) -> Result<()> {
+        let results: Vec<AtomicU64> = logs.iter().map(|_| AtomicU64::new(0)).collect();
+        let result = |offset: usize| f64::from_bits(results[offset].load(Relaxed));
+        let claim = (2e-4 / self.batch_seconds()).max(1.0) as usize;
+        let attempt = |route: Route<'_>, in_lanes: bool, pending: &mut Vec<usize>| {
+            if !pending.is_empty() {
+                let level =
+                    self.level.unwrap_or(if in_lanes { Level::widest() } else { Level::SCALAR });
+                level.dispatch(Pass {
+                    problem,
+                    route,
+                    samples,
+                    pending,
+                    results: &results,
+                    claim,
+                    control,
+                })?;
+                pending.retain(|&offset| result(offset).is_nan());
+            }
+            Ok(())
+        };
+
+        let mut pending: Vec<usize> = (0..logs.len()).collect();
+        if let Some(IterationPlan { split, steps, .. }) = &self.iteration {
+            let in_lanes =
+                MAX_WIDTH as f64 * Iterating::<f64>::bytes(problem) < ITERATION_LANE_BYTES;
+            attempt(Route::Iterate { split, steps: *steps }, in_lanes, &mut pending)?;
+        }
+        if let Some(&offset) = pending.first() {
+            let index = samples.first + offset as u64;
+            if self.method == Method::Iterate {
+                return Err(Error::Sample { index, cause: Box::new(Error::Uncertified) });
+            }
+            let eliminated = self.elimination(problem, control).and_then(|(outline, plan)| {
+                attempt(Route::Doubles(outline, plan), lanes_pay(problem, outline), &mut pending)?;
+                attempt(Route::Wide(outline, plan), lanes_fit(problem, outline, 2), &mut pending)
+            });
+            match eliminated {
+                Err(cause @ Error::Memory { .. }) if self.iteration.is_some() => {
+                    let index = samples.first + pending[0] as u64;
+                    return Err(Error::Intractable { index, cause: Box::new(cause) });
+                }
+                other => other?,
+            }
+        }
+        assert!(pending.is_empty(), "wide exponents decline nothing");
+        logs.iter_mut().enumerate().for_each(|(offset, log)| *log = result(offset));
+        Ok(())
+    }
+}
+
+/// Whether a thread may hold a full set of lanes, with scalars of `doubles` doubles each.
+fn lanes_fit(problem: &Problem, outline: &Outline, doubles: usize) -> bool {
+    let scalar_size = doubles * MAX_WIDTH * size_of::<f64>();
+    let sites = (3 * scalar_size * problem.sites.len()) as f64;
+    sites + outline.numeric_bytes(scalar_size, problem.keeps_factor()) < ELIMINATION_LANE_BYTES
+}
+
+/// Lanes remove the overhead of small fronts, but a GEMM is faster on large ones.
+fn lanes_pay(problem: &Problem, outline: &Outline) -> bool {
+    lanes_fit(problem, outline, 1)
+        && outline.lane_seconds() / (MAX_WIDTH as f64) < outline.seconds()
+}
+
+/// Predicted seconds for one sample's elimination and solves.
+fn elimination_seconds(problem: &Problem, outline: &Outline) -> f64 {
+    let solves = match problem.observable {
+        Observable::Time => 0.0,
+        Observable::Escape => 2.0,
+        Observable::SecondMoment => 3.0,
+        Observable::Relaxation => 15.0,
+    };
+    let solving = solves * (5e-10 * outline.factor_len() + 1e-8 * problem.inner.len() as f64);
+    if lanes_pay(problem, outline) {
+        outline.lane_seconds() / MAX_WIDTH as f64 + solving
+    } else {
+        outline.seconds() + 3.0 * solving
+    }
+}

@@ -1,0 +1,106 @@
+//! The sample loop: threads claim batches from a counter, and write results without a lock.
+
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use super::disorder::Samples;
+use super::problem::Problem;
+use super::solvers::{Eliminating, Iterating, Solver};
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::iterate::Split;
+use crate::number::{Lanes, Real, Wide, WithLanes};
+use crate::symbolic::{Outline, Plan};
+
+/// How one pass solves its samples.
+#[derive(Clone, Copy)]
+pub(super) enum Route<'a> {
+    Iterate { split: &'a Split, steps: usize },
+    Doubles(&'a Outline, &'a Plan),
+    Wide(&'a Outline, &'a Plan),
+}
+
+/// One attempt at the `pending` samples.
+pub(super) struct Pass<'a> {
+    pub problem: &'a Problem,
+    pub route: Route<'a>,
+    pub samples: Samples<'a>,
+    /// Offsets from the first sample.
+    pub pending: &'a [usize],
+    /// The bits of each sample's result, by offset.
+    pub results: &'a [AtomicU64],
+    /// The batches that a thread claims at once.
+    pub claim: usize,
+    pub control: &'a Control,
+}
+
+impl WithLanes for Pass<'_> {
+    type Output = Result<()>;
+
+    fn run<V: Lanes>(self) -> Result<()> {
+        let Self { problem, control, .. } = self;
+        match self.route {
+            Route::Iterate { split, steps } => {
+                let solver = || Box::new(Iterating::<V>::new(problem, split, steps, control)) as _;
+                self.share_out(V::WIDTH, Iterating::<V>::bytes(problem), &solver)
+            }
+            Route::Doubles(outline, plan) => self.eliminate::<V>(outline, plan),
+            Route::Wide(outline, plan) => self.eliminate::<Wide<V>>(outline, plan),
+        }
+    }
+}
+
+impl<'a> Pass<'a> {
+    fn eliminate<S: Real>(&self, outline: &Outline, plan: &'a Plan) -> Result<()> {
+        let solver = || Box::new(Eliminating::<S>::new(self.problem, plan, self.control)) as _;
+        self.share_out(S::Lanes::WIDTH, Eliminating::<S>::bytes(self.problem, outline), &solver)
+    }
+
+    fn share_out(
+        &self,
+        width: usize,
+        bytes: f64,
+        new_solver: &(dyn Fn() -> Box<dyn Solver + 'a> + Sync),
+    ) -> Result<()> {
+        let (total, claim) = (self.pending.len(), self.claim * width);
+        let workers = self.control.workers(bytes)?.min(total.div_ceil(claim));
+        let next = AtomicUsize::new(0);
+        let work = || {
+            let mut solver = new_solver();
+            loop {
+                let start = next.fetch_add(claim, Relaxed);
+                if start >= total {
+                    return Ok(());
+                }
+                let mut finished = 0;
+                for offsets in self.pending[start..total.min(start + claim)].chunks(width) {
+                    self.control.check()?;
+                    let logs =
+                        solver.solve(self.samples, offsets).map_err(|e| self.named(e, offsets))?;
+                    for (&offset, log) in offsets.iter().zip(logs) {
+                        self.results[offset].store(log.to_bits(), Relaxed);
+                        finished += usize::from(!log.is_nan());
+                    }
+                }
+                self.control.count_finished(finished);
+            }
+        };
+        let stop_the_others = |_: &Error| next.store(total, Relaxed);
+        (0..workers)
+            .into_par_iter()
+            .with_max_len(1)
+            .try_for_each(|_| work().inspect_err(stop_the_others))
+    }
+
+    /// Says which sample a solver's failure belongs to.
+    fn named(&self, error: Error, offsets: &[usize]) -> Error {
+        match error {
+            Error::Unconverged { lane, .. } => {
+                let index = self.samples.first + offsets[lane.min(offsets.len() - 1)] as u64;
+                Error::Sample { index, cause: Box::new(error) }
+            }
+            other => other,
+        }
+    }
+}

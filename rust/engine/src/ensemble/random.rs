@@ -1,0 +1,83 @@
+//! Normal deviates as a pure function of (seed, stream, sample, block).
+//!
+//! Philox4x32-10 (Salmon, Moraes, Dror and Shaw) gives 128 bits for each counter, and the
+//! Box–Muller transform turns them into two deviates. Any counters can share a set of lanes.
+//! Changing anything here changes the meaning of every seed.
+
+use std::f64::consts::PI;
+
+use crate::number::elementary::{ln, sin_cos};
+use crate::number::{Lanes, Real};
+
+/// Which disorder is meant, apart from the sample's index.
+#[derive(Debug, Clone, Copy)]
+pub struct Key {
+    pub seed: u64,
+    pub stream: u32,
+}
+
+const LOW_HALF: u64 = 0xffff_ffff;
+
+/// The four words of a counter are in the low halves of the lanes; the high halves are ignored.
+#[inline(always)]
+fn philox<V: Lanes>(mut words: [V; 4], seed: u64) -> [V; 4] {
+    let mut key = [seed as u32, (seed >> 32) as u32];
+    for _ in 0..10 {
+        let first = words[0].mul_low_halves(V::word(0xd251_1f53));
+        let second = words[2].mul_low_halves(V::word(0xcd9e_8d57));
+        words = [
+            second.shift_right(32).xor(words[1]).xor(V::word(key[0].into())),
+            second,
+            first.shift_right(32).xor(words[3]).xor(V::word(key[1].into())),
+            first,
+        ];
+        key = [key[0].wrapping_add(0x9e37_79b9), key[1].wrapping_add(0xbb67_ae85)];
+    }
+    words
+}
+
+impl Key {
+    /// Two random 64-bit words in each lane. `samples` and `blocks` are words, not doubles.
+    #[inline(always)]
+    pub(super) fn bits<V: Lanes>(self, samples: V, blocks: V) -> [V; 2] {
+        let counter = [blocks, V::word(self.stream.into()), samples, samples.shift_right(32)];
+        let [a, b, c, d] = philox(counter, self.seed);
+        let low = V::word(LOW_HALF);
+        [a.shift_left(32).or(b.and(low)), c.shift_left(32).or(d.and(low))]
+    }
+}
+
+/// Two independent standard normals from two random words.
+#[inline(always)]
+pub(super) fn normals<V: Lanes>([radial, angular]: [V; 2]) -> [V; 2] {
+    // The top 52 bits as the mantissa of a double in [1, 2).
+    let one = V::splat(1.0);
+    let (radial_unit, angular_unit) =
+        (radial.shift_right(12).or(one), angular.shift_right(12).or(one));
+    let radius = (V::splat(-2.0) * ln((V::splat(2.0) - radial_unit).to_wide())).sqrt();
+    let (sine, cosine) = sin_cos((angular_unit - V::splat(1.5)) * V::splat(PI));
+    // The angle covers half the circle, and a spare bit chooses the half.
+    [(radius * cosine).xor(angular.shift_left(63)), radius * sine]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::philox;
+
+    #[test]
+    fn philox_matches_the_published_vectors() {
+        let run = |counter: [u32; 4], seed: u64| {
+            philox(counter.map(|word| f64::from_bits(word.into())), seed)
+                .map(|w| w.to_bits() as u32)
+        };
+        assert_eq!(run([0; 4], 0), [0x6627_e8d5, 0xe169_c58d, 0xbc57_ac4c, 0x9b00_dbd8]);
+        assert_eq!(
+            run([u32::MAX; 4], u64::MAX),
+            [0x408f_276d, 0x41c8_3b0e, 0xa20b_c7c6, 0x6d54_51fd]
+        );
+        assert_eq!(
+            run([0x243f_6a88, 0x85a3_08d3, 0x1319_8a2e, 0x0370_7344], 0x299f_31d0_a409_3822),
+            [0xd16c_fe09, 0x94fd_cceb, 0x5001_e420, 0x2412_6ea1]
+        );
+    }
+}

@@ -1,0 +1,137 @@
+//! Mean times by iteration, accepted only with a proof of their accuracy.
+//!
+//! A Krylov method improves a two-double guess `τ̃`, and [`certificate`] bounds its residual.
+//! Every lane stops by its own test, so no result depends on the other lanes.
+
+mod certificate;
+mod krylov;
+mod split;
+
+pub use split::Split;
+
+use crate::control::Control;
+use crate::error::Result;
+use crate::factor::Rates;
+use crate::graph::Graph;
+use crate::number::{Lanes, zeros};
+use crate::range::EXPOSURE_LIMIT;
+use crate::symbolic::Symmetry;
+use krylov::Krylov;
+
+/// The relative error that is certified: a little under 1e-9, to leave room for the last rounding.
+const TOLERANCE: f64 = 9e-10;
+const MOST_ROUNDS: usize = 8;
+
+/// Rates that a sweep can sum without deciding their rule for each edge.
+pub trait RowSums<V: Lanes>: Rates<V> {
+    /// `Σ rate(state, j) x(j)` over `links`, whose edges are `edges`.
+    fn row_sum(&self, state: usize, links: &[u32], edges: &[u32], x: &[V]) -> V;
+}
+
+/// `Σk rate(k, links[k]) x(links[k])`, in two partial sums to hide the adder's latency.
+#[inline(always)]
+pub fn weighted_sum<V: Lanes>(links: &[u32], x: &[V], rate: impl Fn(usize, usize) -> V) -> V {
+    let (pairs, rest) = links.as_chunks::<2>();
+    let (mut even, mut odd) = (V::zero(), V::zero());
+    for (pair, &[i, j]) in pairs.iter().enumerate() {
+        even = rate(2 * pair, i as usize).mul_add(x[i as usize], even);
+        odd = rate(2 * pair + 1, j as usize).mul_add(x[j as usize], odd);
+    }
+    if let &[i] = rest {
+        even = rate(links.len() - 1, i as usize).mul_add(x[i as usize], even);
+    }
+    even + odd
+}
+
+/// One iteration of `rates`, with at most `steps` Krylov steps.
+pub struct Iteration<'a, R> {
+    pub split: &'a Split,
+    pub graph: Graph<'a>,
+    pub rates: &'a R,
+    pub symmetry: Symmetry,
+    pub steps: usize,
+    pub control: &'a Control,
+}
+
+/// One thread's memory. Vectors are by the split's rows.
+pub struct Iterate<V> {
+    krylov: Krylov<V>,
+    high: Vec<V>,
+    low: Vec<V>,
+    residual: Vec<V>,
+}
+
+impl<V: Lanes> Iterate<V> {
+    /// Predicted bytes for `inner` of `states` states.
+    pub fn bytes(states: usize, inner: usize) -> f64 {
+        (size_of::<V>() * (states + 12 * inner)) as f64
+    }
+
+    pub fn new(split: &Split, symmetry: Symmetry) -> Self {
+        let vector = || zeros(split.rows());
+        Self {
+            krylov: Krylov::new(split, symmetry),
+            high: vector(),
+            low: vector(),
+            residual: vector(),
+        }
+    }
+
+    /// The mean time from a state, in the lanes that `solve` certified.
+    #[inline(always)]
+    pub fn time(&self, split: &Split, state: usize) -> V {
+        self.high[split.row_of(state)]
+    }
+
+    /// Returns 1 in the lanes where every state's mean time is certified, and 0 in the others.
+    pub fn solve<R: RowSums<V>>(&mut self, job: &Iteration<'_, R>) -> Result<V> {
+        V::accelerate(
+            #[inline(always)]
+            || {
+                let (zero, one) = (V::zero(), V::splat(1.0));
+                let mut least_clock = one;
+                for (residual, &state) in self.residual.iter_mut().zip(job.split.states()) {
+                    *residual = job.rates.clock(state as usize);
+                    least_clock = least_clock.min(*residual);
+                }
+                self.high.fill(zero);
+                self.low.fill(zero);
+
+                let mut open = least_clock.if_below(V::splat(1.0 / EXPOSURE_LIMIT), zero, one);
+                let mut certified = zero;
+                let mut steps_left = V::splat(job.steps as f64);
+                if open.any() {
+                    self.krylov.prepare(job);
+                }
+                for _ in 0..MOST_ROUNDS {
+                    if !open.any() {
+                        break;
+                    }
+                    self.krylov.solve(job, &self.residual, open, &mut steps_left)?;
+                    for (row, &state) in job.split.states().iter().enumerate() {
+                        let change = zero.if_below(open, self.krylov.solution(state), zero);
+                        let (sum, error) = certificate::two_sum(self.high[row], change);
+                        (self.high[row], self.low[row]) =
+                            certificate::two_sum(sum, self.low[row] + error);
+                    }
+                    let bound = certificate::bound(job, &self.high, &self.low, &mut self.residual);
+                    let passed = bound.if_below(V::splat(TOLERANCE), open, zero);
+                    certified = certified + passed;
+                    let hopeful = bound.if_below(V::splat(1e12), open - passed, zero);
+                    open = zero.if_below(steps_left, hopeful, zero);
+                }
+                Ok(certified)
+            },
+        )
+    }
+}
+
+/// The Krylov steps that a well-behaved graph of `depth` breadth-first levels is expected to need.
+pub fn predicted_steps(depth: usize) -> usize {
+    15 + 2 * depth
+}
+
+/// The steps after which an iteration with nothing to fall back on is given up.
+pub fn patient_steps(depth: usize) -> usize {
+    2000 + 20 * predicted_steps(depth)
+}

@@ -1,0 +1,149 @@
+//! Nested dissection by breadth-first levels (George and Liu).
+//!
+//! On a lattice the levels are diagonals, which are the shortest separators there are, and they
+//! cost a small fraction of a multilevel partition. Other graphs are left to the other orderings.
+
+use super::induced;
+use crate::control::Control;
+use crate::graph::{Graph, NONE, places};
+
+/// A breadth-first search of one component.
+struct Levels {
+    vertices: Vec<u32>,
+    /// Level `l` is `vertices[starts[l]..starts[l + 1]]`.
+    starts: Vec<usize>,
+}
+
+impl Levels {
+    /// Searches from `root` through the vertices whose `level` is `NONE`, and sets it.
+    fn from(pattern: Graph<'_>, root: u32, level: &mut [u32], expected: usize) -> Self {
+        let mut vertices = Vec::with_capacity(expected);
+        vertices.push(root);
+        level[root as usize] = 0;
+        let mut starts = vec![0];
+        let mut next = 0;
+        while next < vertices.len() {
+            let (end, depth) = (vertices.len(), starts.len() as u32);
+            starts.push(end);
+            while next < end {
+                for &j in pattern.neighbours(vertices[next] as usize) {
+                    if level[j as usize] == NONE {
+                        level[j as usize] = depth;
+                        vertices.push(j);
+                    }
+                }
+                next += 1;
+            }
+        }
+        Self { vertices, starts }
+    }
+
+    fn depth(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    fn level(&self, l: usize) -> &[u32] {
+        &self.vertices[self.starts[l]..self.starts[l + 1]]
+    }
+
+    /// The same component, searched again from a corner of this search's last level.
+    fn reversed(&self, pattern: Graph<'_>, level: &mut [u32]) -> Self {
+        let far = self.level(self.depth() - 1).iter().copied();
+        let corner = far.min_by_key(|&i| pattern.edges(i as usize).len()).unwrap_or(0);
+        for &i in &self.vertices {
+            level[i as usize] = NONE;
+        }
+        Self::from(pattern, corner, level, self.vertices.len())
+    }
+
+    /// The level that is smallest for the balance that it gives.
+    fn separator(&self) -> Option<usize> {
+        let score = |l: usize| {
+            let (before, after) = (self.starts[l], self.vertices.len() - self.starts[l + 1]);
+            self.level(l).len() as f64 / (before as f64 * after as f64)
+        };
+        (1..self.depth() - 1).min_by(|&a, &b| score(a).total_cmp(&score(b)))
+    }
+}
+
+/// The number of levels in the component of vertex 0, and the size of the widest.
+pub fn level_profile(pattern: Graph<'_>) -> (usize, usize) {
+    let mut level = vec![NONE; pattern.states()];
+    let levels =
+        Levels::from(pattern, 0, &mut level, pattern.states()).reversed(pattern, &mut level);
+    (levels.depth(), (0..levels.depth()).map(|l| levels.level(l).len()).max().unwrap_or(0))
+}
+
+/// `None` where levels make poor separators, or on cancellation.
+pub fn dissect(pattern: Graph<'_>, parallel: bool, control: &Control) -> Option<Vec<u32>> {
+    let mut order: Vec<u32> = (0..pattern.states() as u32).collect();
+    Dissection { parallel, control }.arrange(pattern, &mut order, 0).then_some(order)
+}
+
+struct Dissection<'a> {
+    parallel: bool,
+    control: &'a Control,
+}
+
+impl Dissection<'_> {
+    /// Sorts `names`, which name the vertices of `pattern`, into their order of elimination.
+    fn arrange(&self, pattern: Graph<'_>, names: &mut [u32], depth: usize) -> bool {
+        let count = names.len();
+        if depth > 64 || self.control.is_cancelled() {
+            return false;
+        }
+        let mut level = vec![NONE; count];
+        let mut arranged = Vec::with_capacity(count);
+        let mut parts = Vec::new();
+        for root in 0..count {
+            if level[root] != NONE {
+                continue;
+            }
+            let levels = Levels::from(pattern, root as u32, &mut level, count - arranged.len());
+            let size = levels.vertices.len();
+            let levels = if size > 2 { levels.reversed(pattern, &mut level) } else { levels };
+            let Some(cut) = levels.separator() else {
+                arranged.extend(&levels.vertices);
+                continue;
+            };
+            let smaller_side = levels.starts[cut].min(size - levels.starts[cut + 1]);
+            if size > 2000 && levels.level(cut).len() > smaller_side / 3 {
+                return false;
+            }
+            // A vertex of the level that leads no further separates nothing.
+            let leads_on = |&&i: &&u32| {
+                pattern.neighbours(i as usize).iter().any(|&j| level[j as usize] as usize > cut)
+            };
+            let start = arranged.len();
+            arranged.extend(&levels.vertices[..levels.starts[cut]]);
+            arranged.extend(levels.level(cut).iter().filter(|i| !leads_on(i)));
+            let middle = arranged.len();
+            arranged.extend(levels.vertices[levels.starts[cut + 1]..].iter().rev());
+            parts.push((start, middle, arranged.len()));
+            arranged.extend(levels.level(cut).iter().filter(leads_on));
+        }
+        for (slot, &vertex) in level.iter_mut().zip(&arranged) {
+            *slot = names[vertex as usize];
+        }
+        names.copy_from_slice(&level);
+        drop(level);
+
+        let place = places(&arranged, count);
+        let side = |start: usize, names: &mut [u32]| {
+            names.len() < 3 || {
+                let vertices = &arranged[start..start + names.len()];
+                let part =
+                    induced(pattern, vertices, |j| place[j as usize].wrapping_sub(start as u32));
+                self.arrange(part.view(), names, depth + 1)
+            }
+        };
+        parts.into_iter().all(|(start, middle, end)| {
+            let (first, second) = names[start..end].split_at_mut(middle - start);
+            if self.parallel && end - start > 4096 {
+                rayon::join(|| side(start, first), || side(middle, second)) == (true, true)
+            } else {
+                side(start, first) && side(middle, second)
+            }
+        })
+    }
+}

@@ -1,0 +1,240 @@
+//! The index maps that put every rate and every update in its place in a front.
+
+use std::ops::Range;
+
+use super::outline::{Outline, Shape, Symmetry, scratch_len};
+use crate::control::Control;
+use crate::error::Result;
+use crate::graph::{Graph, NONE, places};
+
+/// One front. Its states are numbered by position: the order of elimination.
+#[derive(Clone, Copy)]
+pub struct Step {
+    pub shape: Shape,
+    pub children: u32,
+    /// The first step of this one's subtree.
+    pub subtree: u32,
+    /// The position of its first pivot.
+    pub first: usize,
+    /// Where its part of the factor begins.
+    pub factor: usize,
+    borders: usize,
+    inbound_end: usize,
+}
+
+/// An edge from a border state to a pivot.
+#[derive(Clone, Copy)]
+pub struct Inbound {
+    pub source: u32,
+    pub edge: u32,
+    pub row: u32,
+}
+
+/// An immutable recipe for eliminating any rates on one graph.
+pub struct Plan {
+    pub symmetry: Symmetry,
+    /// The state at each position: the eliminated ones, then the kept ones.
+    pub order: Vec<u32>,
+    /// How many states are eliminated.
+    pub pivots: usize,
+    pub steps: Vec<Step>,
+    pub factor_len: usize,
+    /// Each edge's column in the front of whichever end goes first. For a pivot's own edges,
+    /// those that an earlier front has taken are told apart by `TAKEN`.
+    column: Vec<u32>,
+    inbound: Vec<Inbound>,
+    borders: Vec<u32>,
+    /// For each entry of `borders`, its row in the parent's front.
+    rows_in_parent: Vec<u32>,
+}
+
+const TAKEN: u32 = 1 << 31;
+
+impl Plan {
+    pub fn new(outline: &Outline, graph: Graph<'_>, control: &Control) -> Result<Self> {
+        let border_len = outline.shapes.iter().map(|shape| shape.border).sum();
+        let mut plan = Self {
+            symmetry: outline.symmetry,
+            order: outline.order.clone(),
+            pivots: 0,
+            steps: Vec::with_capacity(outline.shapes.len()),
+            factor_len: 0,
+            column: vec![TAKEN; graph.edge_count()],
+            inbound: Vec::new(),
+            borders: Vec::with_capacity(border_len),
+            rows_in_parent: vec![0; border_len],
+        };
+        plan.find_borders(outline, control)?;
+        plan.place_edges(graph, control)?;
+        Ok(plan)
+    }
+
+    /// A front's border is what its pivots and its children's borders hold beyond its pivots.
+    fn find_borders(&mut self, outline: &Outline, control: &Control) -> Result<()> {
+        let count = self.order.len();
+        let pattern = outline.pattern.as_ref();
+        let pattern = pattern.map(|(graph, order)| (graph.view(), order, places(order, count)));
+        let mut last_step = vec![NONE; count];
+        let mut row = vec![0u32; count];
+        let mut waiting: Vec<usize> = Vec::new();
+        let mut border: Vec<u32> = Vec::new();
+        for (index, (&shape, &children)) in outline.shapes.iter().zip(&outline.children).enumerate()
+        {
+            control.check()?;
+            let (first, end) = (self.pivots, self.pivots + shape.pivots);
+            let below = waiting.len() - children as usize;
+            border.clear();
+            let mut add = |position: u32| {
+                let seen = &mut last_step[position as usize];
+                if position as usize >= end && std::mem::replace(seen, index as u32) != index as u32
+                {
+                    border.push(position);
+                }
+            };
+            match &pattern {
+                None => (end as u32..count as u32).for_each(&mut add),
+                Some((graph, order, position)) => order[first..end]
+                    .iter()
+                    .flat_map(|&vertex| graph.neighbours(vertex as usize))
+                    .for_each(|&j| add(position[j as usize])),
+            }
+            for &child in &waiting[below..] {
+                self.border(&self.steps[child]).iter().copied().for_each(&mut add);
+            }
+            border.sort_unstable();
+            assert_eq!(border.len(), shape.border, "the outline predicts every border");
+
+            number_rows(first..end, &border, &mut row);
+            let subtree = waiting.get(below).map_or(index as u32, |&c| self.steps[c].subtree);
+            for child in waiting.drain(below..) {
+                let Step { borders, shape, .. } = self.steps[child];
+                for entry in borders..borders + shape.border {
+                    self.rows_in_parent[entry] = row[self.borders[entry] as usize];
+                }
+            }
+            waiting.push(index);
+            let (factor, borders) = (self.factor_len, self.borders.len());
+            self.steps.push(Step {
+                shape,
+                children,
+                subtree,
+                first,
+                factor,
+                borders,
+                inbound_end: 0,
+            });
+            self.borders.extend(&border);
+            self.factor_len += shape.factor_len(self.symmetry);
+            self.pivots = end;
+        }
+        Ok(())
+    }
+
+    fn place_edges(&mut self, graph: Graph<'_>, control: &Control) -> Result<()> {
+        let position = places(&self.order, graph.states());
+        if self.symmetry == Symmetry::General {
+            self.group_inbound(graph, &position);
+        }
+        let mut row = vec![0u32; self.order.len()];
+        for index in 0..self.steps.len() {
+            control.check()?;
+            let step = self.steps[index];
+            let pivots = step.first..step.first + step.shape.pivots;
+            number_rows(pivots.clone(), self.border(&step), &mut row);
+            for k in pivots {
+                let state = self.order[k] as usize;
+                let earliest = if self.symmetry == Symmetry::General { step.first } else { k };
+                let columns = &mut self.column[graph.edges(state)];
+                for (column, &j) in columns.iter_mut().zip(graph.neighbours(state)) {
+                    match position[j as usize] {
+                        NONE => *column = step.shape.states() as u32,
+                        other if other as usize >= earliest => *column = row[other as usize],
+                        _ => {}
+                    }
+                }
+            }
+            let range = self.inbound_range(index);
+            for entry in &mut self.inbound[range] {
+                entry.row = row[position[entry.source as usize] as usize];
+                let pivot = position[graph.dest(entry.edge as usize)];
+                self.column[entry.edge as usize] = TAKEN | row[pivot as usize];
+            }
+        }
+        Ok(())
+    }
+
+    /// Sorts the edges that lead back to an earlier front by that front.
+    fn group_inbound(&mut self, graph: Graph<'_>, position: &[u32]) {
+        let mut step_at = Vec::with_capacity(self.order.len());
+        for (index, step) in self.steps.iter().enumerate() {
+            step_at.extend(std::iter::repeat_n(index as u32, step.shape.pivots));
+        }
+        step_at.resize(self.order.len(), NONE);
+        let visit = |found: &mut dyn FnMut(usize, u32, usize)| {
+            for (&source, &own) in self.order.iter().zip(&step_at).filter(|(_, own)| **own > 0) {
+                for edge in graph.edges(source as usize) {
+                    match step_at.get(position[graph.dest(edge)] as usize) {
+                        Some(&other) if other < own => found(other as usize, source, edge),
+                        _ => {}
+                    }
+                }
+            }
+        };
+        let mut cursor = vec![0; self.steps.len() + 1];
+        visit(&mut |step, _, _| cursor[step + 1] += 1);
+        for step in 0..self.steps.len() {
+            cursor[step + 1] += cursor[step];
+        }
+        let mut inbound = vec![Inbound { source: 0, edge: 0, row: 0 }; cursor[self.steps.len()]];
+        visit(&mut |step, source, edge| {
+            inbound[cursor[step]] = Inbound { source, edge: edge as u32, row: 0 };
+            cursor[step] += 1;
+        });
+        self.inbound = inbound;
+        for (step, end) in self.steps.iter_mut().zip(cursor) {
+            step.inbound_end = end;
+        }
+    }
+
+    #[inline(always)]
+    fn inbound_range(&self, step: usize) -> Range<usize> {
+        let start = if step == 0 { 0 } else { self.steps[step - 1].inbound_end };
+        start..self.steps[step].inbound_end
+    }
+
+    /// The edges from a step's border to its pivots, each with its column.
+    #[inline(always)]
+    pub fn inbound(&self, step: usize) -> impl Iterator<Item = (Inbound, usize)> {
+        let column = |entry: &Inbound| (self.column[entry.edge as usize] & !TAKEN) as usize;
+        self.inbound[self.inbound_range(step)].iter().map(move |entry| (*entry, column(entry)))
+    }
+
+    /// The columns of a pivot's edges. One beyond the front's width is not part of this front.
+    #[inline(always)]
+    pub fn columns(&self, edges: Range<usize>) -> &[u32] {
+        &self.column[edges]
+    }
+
+    /// The positions of a step's border states, ascending.
+    #[inline(always)]
+    pub fn border(&self, step: &Step) -> &[u32] {
+        &self.borders[step.borders..][..step.shape.border]
+    }
+
+    #[inline(always)]
+    pub fn rows_in_parent(&self, step: &Step) -> &[u32] {
+        &self.rows_in_parent[step.borders..][..step.shape.border]
+    }
+
+    /// The largest front and the deepest stack of a run of whole subtrees.
+    pub fn scratch_len(&self, steps: Range<usize>) -> (usize, usize) {
+        scratch_len(self.steps[steps].iter().map(|s| (s.shape, s.children)), self.symmetry)
+    }
+}
+
+/// Records the row of each position of a front.
+fn number_rows(pivots: Range<usize>, border: &[u32], row: &mut [u32]) {
+    for (index, position) in pivots.chain(border.iter().map(|&b| b as usize)).enumerate() {
+        row[position] = index as u32;
+    }
+}
