@@ -1,0 +1,317 @@
+"""A Markov chain in continuous or discrete time, and what is left when states are eliminated."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import polars as pl
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+
+from firstpassage import _checks
+from firstpassage._chain import inputs, pairs
+from firstpassage._chain.absorption import Absorption
+from firstpassage._chain.edges import Edges
+from firstpassage._chain.equilibrium import LongRun
+from firstpassage._chain.flux import ReactiveFlux
+from firstpassage._chain.inputs import Groups, Steps
+from firstpassage._chain.labels import LabelArray, Labels, States, Weights
+from firstpassage._chain.passage import Answer, Passage, Start
+from firstpassage._chain.wide import Floats, Mask, Positions, Wide
+
+METHODS = ("auto", "eliminate", "iterate")
+
+
+class Chain:
+    """An immutable Markov chain. Make one with a `from_` method or `firstpassage.read`.
+
+    A set of states is a label, a group's name, a sequence of labels or a Boolean mask. Every
+    array is in the order of `states`.
+    """
+
+    _labels: Labels
+    _edges: Edges
+    _steps: Steps | None
+
+    def __init__(self, *_arguments: object) -> None:
+        raise TypeError("make a Chain with Chain.from_rates, from_probabilities or from_edges")
+
+    @classmethod
+    def _of(cls, labels: Labels, edges: Edges, steps: Steps | None) -> Chain:
+        chain = object.__new__(cls)
+        chain._labels, chain._edges, chain._steps = labels, edges, steps
+        return chain
+
+    @classmethod
+    def from_rates(
+        cls, matrix: Any, *, states: Any = None, by: str = "rows", groups: Groups = None
+    ) -> Chain:
+        """`matrix[i, j]` is the rate from `i` to `j`. A negative diagonal must match its row."""
+        labels, edges, diagonal = inputs.read_matrix(matrix, states, by, groups)
+        inputs.check_generator(labels, edges, diagonal, by)
+        return cls._of(labels, edges, None)
+
+    @classmethod
+    def from_probabilities(
+        cls,
+        matrix: Any,
+        *,
+        lag: float = 1.0,
+        states: Any = None,
+        by: str = "rows",
+        normalize: bool = False,
+        groups: Groups = None,
+    ) -> Chain:
+        """`matrix[i, j]` is the probability of a step from `i` to `j`, which lasts `lag`."""
+        labels, edges, diagonal = inputs.read_matrix(matrix, states, by, groups)
+        edges, steps = inputs.discrete(
+            labels, edges, Wide(diagonal), lag, normalize=normalize, complete_rows=True, by=by
+        )
+        return cls._of(labels, edges, steps)
+
+    @classmethod
+    def from_edges(
+        cls,
+        source: Any,
+        dest: Any,
+        *,
+        rate: ArrayLike | None = None,
+        log_rate: ArrayLike | None = None,
+        probability: ArrayLike | None = None,
+        lag: float = 1.0,
+        states: Any = None,
+        groups: Groups = None,
+    ) -> Chain:
+        """Parallel edges add. Probabilities leave the rest of each row on the diagonal."""
+        labels, sources, dests = inputs.read_ends(source, dest, states, groups)
+        columns = {"rate": rate, "log_rate": log_rate, "probability": probability}
+        return cls._of(labels, *inputs.read_edges(labels, sources, dests, columns, lag))
+
+    @classmethod
+    def from_networkx(cls, graph: Any, *, weight: str | None = "weight") -> Chain:
+        """The attribute `weight` is the rate; an undirected edge goes both ways."""
+        source, dest, rate = inputs.read_networkx(graph, weight)
+        return cls.from_edges(source, dest, rate=rate, states=list(graph))
+
+    @classmethod
+    def _from_indices(
+        cls,
+        states: LabelArray,
+        source: Positions,
+        dest: Positions,
+        *,
+        lag: float = 1.0,
+        groups: Groups = None,
+        normalize: bool = False,
+        complete_rows: bool = False,
+        **columns: Floats | None,
+    ) -> Chain:
+        """Edges by position in `states`, with a rate, a probability or the `log_` of either."""
+        labels = Labels(states, groups)
+        edges, steps = inputs.read_edges(
+            labels, source, dest, columns, lag, normalize=normalize, complete_rows=complete_rows
+        )
+        return cls._of(labels, edges, steps)
+
+    def __repr__(self) -> str:
+        time = "continuous time" if self.lag is None else f"discrete time, lag {self.lag:g}"
+        return f"<Chain of {len(self._labels)} states and {self.edge_count} edges, {time}>"
+
+    @property
+    def states(self) -> LabelArray:
+        """The labels."""
+        return self._labels.array
+
+    @property
+    def groups(self) -> Mapping[str, LabelArray]:
+        """Named sets of labels."""
+        groups = self._labels.groups
+        return MappingProxyType({name: self.states[members] for name, members in groups.items()})
+
+    @property
+    def lag(self) -> float | None:
+        """How long a step lasts, or None in continuous time."""
+        return None if self._steps is None else self._steps.lag
+
+    @property
+    def edge_count(self) -> int:
+        return len(self._edges.dest)
+
+    @property
+    def rates(self) -> sp.csr_array[np.float64]:
+        """The off-diagonal rates, or probabilities over `lag`. Those below 5e-324 are stored zeros."""
+        return self._edges.matrix(self._rates().shown(mend="use the log_rate column of edges()"))
+
+    def edges(self) -> pl.DataFrame:
+        """A row for each edge: `source`, `dest` and `log_rate`, at any range."""
+        labels = self._labels.column("source")
+        source, dest = labels.gather(self._edges.source()), labels.gather(self._edges.dest)
+        return pl.DataFrame({"source": source, "dest": dest, "log_rate": self._rates().log()})
+
+    def first_passage(
+        self, target: States, *, avoid: States = None, method: str = "auto"
+    ) -> Passage:
+        """The first passage to `target`, where `avoid` absorbs too. Factorises once.
+
+        `method` is for the mean: "eliminate", "iterate" (certified to 1e-9, or an error), or
+        "auto", which iterates only if the factor would not fit in memory.
+        """
+        passage = self._passage(target, avoid, _checks.choice(method, "method", METHODS))
+        _ = passage._absorption.mean
+        return passage
+
+    def escape_probability(
+        self, target: States, avoid: States, start: Start = None, *, log: bool = False
+    ) -> Answer:
+        """The probability of reaching `target` before `avoid`."""
+        return self._passage(target, avoid, "eliminate").probability(start, log=log)
+
+    def eliminate(self, states: States) -> Renormalized:
+        """Removes states by the renormalization rules."""
+        edges = (
+            self._edges
+            if self._steps is None
+            else Edges.from_rows(*self._edges.graph, self._rates())
+        )
+        return Renormalized(self._labels, edges, Wide(np.ones(edges.states))).eliminate(states)
+
+    def stationary(self, start: Start = None, *, log: bool = False) -> Floats:
+        """The share of time in each state in the long run.
+
+        With several closed classes that depends on `start`: a label, a mapping of label to
+        weight, or several labels for a row each.
+        """
+        if start is None or isinstance(start, Mapping):
+            weights = None if start is None else self._labels.weights(start)
+            return self._long_run.stationary(weights).shown(log=log)
+        positions, single = self._labels.select(start, "start")
+        rows = [self.stationary({label: 1.0}, log=log) for label in self.states[positions].tolist()]
+        return rows[0] if single else np.reshape(rows, (len(rows), len(self._labels)))
+
+    def equilibrium(self, states: States) -> dict[Any, float]:
+        """The stationary weights within a set, as a `start`."""
+        positions = np.flatnonzero(self._labels.mask(states, "states"))
+        return Weights(self.states[positions], self._long_run.equilibrium(positions))
+
+    def relaxation_time(self, *, log: bool = False) -> float:
+        """`1 / gap` of a reversible chain, or `−lag / ln|λ|` in discrete time."""
+        return float(self._long_run.relaxation_time(self._steps).shown(log=log))
+
+    def classes(self) -> list[LabelArray]:
+        """The communicating classes, largest first."""
+        return [self.states[positions] for positions in self._long_run.classes()]
+
+    def largest_component(self) -> Chain:
+        """The largest communicating class. Moves out of it are dropped; in discrete time they stay."""
+        kept, steps = self._long_run.largest(), self._steps
+        if steps is not None:
+            steps = Steps(steps.lag, (steps.hold + self._edges.times(Wide(~kept)))[kept])
+        return self._of(self._labels.subset(kept), self._edges.subset(kept), steps)
+
+    def reactive_flux(self, source: States, target: States) -> ReactiveFlux:
+        """The committors, flux and rate of transitions from `source` to `target`."""
+        targets, sources = self._disjoint(target, self._labels.mask(source, "source"), "source")
+        self._long_run.require_irreducible("a reactive flux needs a chain")
+        return ReactiveFlux(self._edges, self._long_run.laws(), sources, targets, self.lag or 1.0)
+
+    def mean_times(self, states: States = None, *, log: bool = False) -> Floats:
+        """The matrix of mean times from each of `states` (rows) to each (columns)."""
+        count = len(self._labels)
+        positions = np.arange(count) if states is None else self._labels.select(states, "states")[0]
+        chosen = self._labels.mask(self.states[positions], "states")
+        place = (np.cumsum(chosen) - 1)[positions]
+        return self._mean_times(chosen).shown(log=log)[np.ix_(place, place)]
+
+    def kemeny(self, *, log: bool = False) -> float:
+        """`Σj π(j) τ(i→j)` with `τ(j→j) = 0`, which is the same from every `i`."""
+        self._long_run.require_irreducible("Kemeny's constant needs a chain")
+        times = self._mean_times(np.ones(len(self._labels), bool))[0]
+        return float((times * self._long_run.laws()).sum().shown(log=log))
+
+    @cached_property
+    def _long_run(self) -> LongRun:
+        return LongRun(self._labels, self._edges)
+
+    def _rates(self) -> Wide:
+        return self._edges.rates() if self.lag is None else self._edges.rates() / self.lag
+
+    def _mean_times(self, chosen: Mask) -> Wide:
+        times = pairs.mean_times(self._edges, self._long_run.member, self._long_run.closed, chosen)
+        return times if self.lag is None else times * self.lag
+
+    def _disjoint(self, target: States, others: Mask, role: str) -> tuple[Mask, Mask]:
+        targets = self._labels.mask(target, "target")
+        if (both := np.flatnonzero(targets & others)).size:
+            raise ValueError(
+                f"target and {role} must not overlap, but share {self._labels.names(both)}"
+            )
+        return targets, others
+
+    def _passage(self, target: States, avoid: States, method: str) -> Passage:
+        masks = self._disjoint(
+            target, self._labels.mask(avoid, "avoid", may_be_empty=True), "avoid"
+        )
+        hold = None if self._steps is None else self._steps.hold
+        return Passage(self._labels, Absorption(self._edges, hold, *masks, method), self.lag)
+
+
+class Renormalized:
+    """What survives an elimination: `Wout(i) x(i) − Σj W(i,j) x(j) = K(i)` on fewer states."""
+
+    def __init__(self, labels: Labels, edges: Edges, clock: Wide) -> None:
+        self._labels = labels
+        self._edges = edges
+        self._clock = clock
+
+    def __repr__(self) -> str:
+        return (
+            f"<Renormalized chain of {len(self._labels)} states and {len(self._edges.dest)} edges>"
+        )
+
+    @property
+    def states(self) -> LabelArray:
+        """The survivors' labels."""
+        return self._labels.array
+
+    @property
+    def rates(self) -> sp.csr_array[np.float64]:
+        """The renormalized `W`."""
+        return self._edges.matrix(self._edges.rates().shown(mend="use chain().edges()"))
+
+    @property
+    def exit_rates(self) -> Floats:
+        """The renormalized `Wout`: the total of each row of `rates`."""
+        return self._edges.totals().shown(mend="use chain().edges()")
+
+    @property
+    def clock(self) -> Floats:
+        """The renormalized `K`: the time that passes for each unit spent in the state itself."""
+        return self._clock.shown(mend="use log_clock")
+
+    @property
+    def log_clock(self) -> Floats:
+        return self._clock.log()
+
+    def eliminate(self, states: States) -> Renormalized:
+        """Removes more states."""
+        gone = self._labels.mask(states, "states", may_be_empty=True)
+        if gone.all():
+            raise ValueError("cannot eliminate every state; keep at least one")
+        returns, _ = self._edges.fates(~gone, np.zeros_like(gone))
+        if (lost := np.flatnonzero(~returns & self._edges.reached(~gone, np.ones_like(gone)))).size:
+            raise ValueError(
+                f"cannot eliminate {self._labels.names(lost)}: paths enter and never come back to "
+                "a surviving state; keep one state of each trap"
+            )
+        return Renormalized(
+            self._labels.subset(~gone), *pairs.eliminate(self._edges, self._clock, gone)
+        )
+
+    def chain(self) -> Chain:
+        """The chain with rates `W / K`, which has the same mean times and escape probabilities."""
+        rates = self._edges.rates() / self._clock[self._edges.source()]
+        return Chain._of(self._labels, Edges.from_rows(*self._edges.graph, rates), None)

@@ -1,0 +1,245 @@
+"""Checks matrices and edge lists as people hold them, and turns them into edges."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from firstpassage import _checks, _memory, _native
+from firstpassage._chain.edges import Edges, require_size
+from firstpassage._chain.labels import LabelArray, Labels, States, distinct, label_array
+from firstpassage._chain.wide import Floats, Mask, Positions, Wide
+
+Groups = Mapping[str, States] | None
+
+_ROW_TOLERANCE = 1e-6
+# A given diagonal is believed over `1 − Σ` when it completes its row to within rounding.
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Discrete time: how long a step lasts, and each state's probability of staying."""
+
+    lag: float
+    hold: Wide
+
+
+def _refuse_bad(values: Floats, place: Callable[[int], str], *, logs: bool = False) -> None:
+    low, high = (-np.inf, _native.LOG_LIMIT) if logs else (0.0, np.finfo(float).max)
+    if not (values.min(initial=0) >= low and values.max(initial=0) <= high):
+        bad = int(np.argmin((values >= low) & (values <= high)))
+    elif logs and (tiny := np.isfinite(values) & (values < -high)).any():
+        bad = int(np.argmax(tiny))
+    else:
+        return
+    rule = "-inf or within ±1e12" if logs else "finite and not negative"
+    shown = "NaN" if np.isnan(values[bad]) else values[bad]
+    raise ValueError(f"{place(bad)} is {shown}; it must be {rule}")
+
+
+def read_matrix(matrix: Any, states: Any, by: str, groups: Groups) -> tuple[Labels, Edges, Floats]:
+    """The labels, the off-diagonal entries and the diagonal, which is not yet checked for sign."""
+    transposed = _checks.choice(by, "by", ("rows", "columns")) == "columns"
+    if not sp.issparse(matrix):
+        matrix = _checks.doubles(matrix, "the matrix")
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.shape[0]:
+        raise ValueError(
+            f"the matrix must be square and not empty, but its shape is {matrix.shape}"
+        )
+    count = matrix.shape[0]
+    labels = None if states is None else Labels.given(states, groups)
+    if labels is not None and len(labels) != count:
+        raise ValueError(f"states has {len(labels)} labels, but the matrix has {count} rows")
+
+    rows = _sparse_rows if sp.issparse(matrix) else _dense_rows
+    offsets, dest, values, diagonal = rows(matrix.T if transposed else matrix)
+
+    def entry(row: int, column: int) -> str:
+        move = f" (from {labels.name(row)} to {labels.name(column)})" if labels else ""
+        return f"entry {(column, row) if transposed else (row, column)}{move}"
+
+    _refuse_bad(
+        values, lambda e: entry(int(np.searchsorted(offsets, e, "right")) - 1, int(dest[e]))
+    )
+    _refuse_bad(np.where(np.isfinite(diagonal), 0, diagonal), lambda i: entry(i, i))
+    return (
+        labels or Labels(np.arange(count), groups),
+        Edges.from_rows(offsets, dest, values),
+        diagonal,
+    )
+
+
+def _dense_rows(matrix: Floats) -> tuple[Positions, Positions, Floats, Floats]:
+    count = len(matrix)
+    _memory.require(count * count, "reading the matrix")
+    linked = matrix != 0
+    np.fill_diagonal(linked, False)
+    offsets = np.concatenate([[0], np.cumsum(np.count_nonzero(linked, axis=1))])
+    require_size(count, int(offsets[-1]))
+    columns = np.broadcast_to(np.arange(count, dtype=np.uint32), linked.shape)
+    return offsets, columns[linked], matrix[linked], matrix.diagonal().copy()
+
+
+def _sparse_rows(matrix: Any) -> tuple[Positions, Positions, Floats, Floats]:
+    require_size(matrix.shape[0], matrix.nnz)
+    # Doubles come first, since repeated entries would overflow in a small integer type.
+    if matrix.format == "csr":
+        values = _checks.doubles(matrix.data, "the matrix")
+        rows = sp.csr_array((values, matrix.indices, matrix.indptr), matrix.shape, copy=True)
+        rows.check_format()
+    else:
+        entries = matrix.tocoo()
+        values = _checks.doubles(entries.data, "the matrix")
+        rows = sp.csr_array((values, entries.coords), matrix.shape)
+    rows.sum_duplicates()
+    diagonal = rows.diagonal()
+    if diagonal.any():
+        rows.data[rows.indices == np.repeat(np.arange(len(diagonal)), np.diff(rows.indptr))] = 0
+    rows.eliminate_zeros()
+    return rows.indptr, rows.indices, rows.data, diagonal
+
+
+def _other_way(by: str) -> tuple[str, str]:
+    """The word for a line of the matrix, and advice for a matrix that was meant the other way."""
+    line, other = ("row", "columns") if by == "rows" else ("column", "rows")
+    return line, f'the {other} do add up, so pass by="{other}"'
+
+
+def _column_totals(edges: Edges) -> Floats:
+    return edges.inflow(Wide(np.ones(edges.states))).narrow()
+
+
+def check_generator(labels: Labels, edges: Edges, diagonal: Floats, by: str) -> None:
+    """A negative diagonal must be minus its row's total. A positive one is a loop, and is idle."""
+    negative = diagonal < 0
+    if not negative.any():
+        return
+
+    def mismatched(totals: Floats) -> Mask:
+        return np.asarray(negative & ~(np.abs(totals + diagonal) <= -_ROW_TOLERANCE * diagonal))
+
+    totals = edges.totals().narrow()
+    if (wrong := mismatched(totals)).any():
+        i = int(np.argmax(wrong))
+        line, mend = _other_way(by)
+        if mismatched(_column_totals(edges)).any():
+            mend = "set the diagonal to zero, or give the missing rate a state to go to"
+        raise ValueError(
+            f"the diagonal of {line} {labels.name(i)} is {diagonal[i]:.10g}, "
+            f"but its other entries total {totals[i]:.10g}; {mend}"
+        )
+
+
+def discrete(
+    labels: Labels,
+    edges: Edges,
+    diagonal: Wide,
+    lag: float,
+    *,
+    normalize: bool,
+    complete_rows: bool,
+    by: str | None = None,
+) -> tuple[Edges, Steps]:
+    """Checks rows of probabilities, and finds what each leaves on the diagonal."""
+    lag = _checks.positive(lag, "lag")
+    _refuse_bad(diagonal.narrow(), lambda i: f"the diagonal entry of state {labels.name(i)}")
+    leaving = edges.totals()
+    if normalize:
+        scale = (total := leaving + diagonal).where(total.nonzero, 1.0)
+        edges = Edges.from_rows(*edges.graph, edges.rates() / scale[edges.source()])
+        leaving, diagonal = leaving / scale, diagonal / scale
+    totals = (leaving + diagonal).narrow()
+
+    def incomplete(totals: Floats) -> Mask:
+        return np.asarray((totals != 0) & (np.abs(totals - 1) > _ROW_TOLERANCE * (1 + 1e-9)))
+
+    if (wrong := incomplete(totals) & (complete_rows | (totals > 1))).any():
+        i = int(np.argmax(wrong))
+        line, mend = _other_way(by or "rows")
+        if by is None or incomplete(_column_totals(edges) + diagonal.narrow()).any():
+            mend = "pass normalize=True to divide each by its total"
+        if not complete_rows:
+            mend = "divide them by their total, or give them as rates"
+        raise ValueError(
+            f"the probabilities in {line} {labels.name(i)} total {totals[i]:.10g}, not 1; {mend}"
+        )
+    rest = Wide(np.maximum(1 - leaving.narrow(), 0))
+    return edges, Steps(lag, diagonal.where(np.abs(totals - 1) <= _ROUNDING, rest))
+
+
+def read_ends(
+    source: Any, dest: Any, states: Any, groups: Groups
+) -> tuple[Labels, Positions, Positions]:
+    """The labels of an edge list, and the positions of its ends."""
+    source, dest = label_array(source, "source"), label_array(dest, "dest")
+    if len(source) != len(dest):
+        raise ValueError(f"source has length {len(source)} but dest has length {len(dest)}")
+    array: LabelArray = (
+        distinct(np.concatenate([source, dest]))
+        if states is None
+        else label_array(states, "states")
+    )
+    if not len(array):
+        raise ValueError("there are no states; give at least one edge, or list the states")
+    labels = Labels(array, groups) if states is None else Labels.given(array, groups)
+    return labels, labels.positions(source, "source"), labels.positions(dest, "dest")
+
+
+def read_edges(
+    labels: Labels,
+    source: Positions,
+    dest: Positions,
+    columns: Mapping[str, Any],
+    lag: float,
+    *,
+    normalize: bool = False,
+    complete_rows: bool = False,
+) -> tuple[Edges, Steps | None]:
+    """`columns` maps each kind of value, such as "log_rate", to an array or None."""
+    given = [kind for kind, values in columns.items() if values is not None]
+    if len(given) != 1:
+        raise ValueError(f"give exactly one of {', '.join(columns)}")
+    kind = given[0]
+    require_size(len(labels), len(source))
+    values = _checks.doubles(columns[kind], kind)
+    if values.ndim and values.shape != source.shape:
+        raise ValueError(f"{kind} has shape {values.shape}, but there are {len(source)} edges")
+    values = np.broadcast_to(values, source.shape)
+    logs = kind.startswith("log_")
+
+    def place(e: int) -> str:
+        return f"{kind}[{e}] (from {labels.name(source[e])} to {labels.name(dest[e])})"
+
+    _refuse_bad(values, place, logs=logs)
+    numbers: Wide | Floats = values
+    if logs:
+        numbers = np.exp(values) if np.abs(values).max(initial=0) < 650 else Wide.exp(values)
+    edges = Edges.from_list(len(labels), source, dest, numbers)
+    if kind.endswith("rate"):
+        if lag != 1:
+            raise ValueError("lag applies to probabilities; rates are in continuous time")
+        return edges, None
+    loops = source == dest
+    staying = Wide.exp(values[loops]) if logs else Wide(values[loops])
+    diagonal = staying.sum_by(source[loops], len(labels))
+    return discrete(labels, edges, diagonal, lag, normalize=normalize, complete_rows=complete_rows)
+
+
+def read_networkx(graph: Any, weight: str | None) -> tuple[list[Any], list[Any], list[Any]]:
+    """Sources, destinations and rates. A graph with no weights at all has rates of 1."""
+    if not hasattr(graph, "is_directed"):
+        raise ValueError(f"graph must be a NetworkX graph, not {type(graph).__name__}")
+    links = [(i, j, data.get(weight)) for i, j, data in graph.edges(data=True)]
+    if weight in (None, "weight") and all(rate is None for _, _, rate in links):
+        links = [(i, j, 1.0) for i, j, _ in links]
+    for i, j, rate in links:
+        if rate is None:
+            raise ValueError(f"the edge from {i!r} to {j!r} has no attribute {weight!r}")
+    if not graph.is_directed():
+        links += [(j, i, rate) for i, j, rate in links]
+    return [i for i, _, _ in links], [j for _, j, _ in links], [rate for _, _, rate in links]

@@ -1,0 +1,203 @@
+"""States' labels, and the ways in which users name states, sets and starts."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Hashable, Iterable, Mapping
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from firstpassage import _checks
+from firstpassage._chain.wide import Mask, Positions, Wide
+
+# A label, a group's name, a sequence of labels or a Boolean mask.
+States: TypeAlias = Hashable | Iterable[Any]
+LabelArray: TypeAlias = NDArray[Any]
+
+_INT64 = np.iinfo(np.int64)
+
+
+def label_array(labels: Any, name: str) -> LabelArray:
+    """Labels as int64 if all are whole numbers, and otherwise as the objects that they are."""
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+        raise ValueError(f"{name} must be a sequence of labels, not {labels!r}")
+    if isinstance(labels, range):
+        return np.arange(labels.start, labels.stop, labels.step)
+    if hasattr(labels, "__array__"):
+        array = np.asarray(labels)
+        if array.ndim != 1:
+            raise ValueError(f"{name} must be one-dimensional, not of shape {array.shape}")
+        if array.dtype.kind in "iu" and array.max(initial=0) <= _INT64.max:
+            return array.astype(np.int64, copy=False)
+        labels = array.tolist()
+    items = [item.item() if isinstance(item, np.generic) else item for item in labels]
+    for place, item in enumerate(items):
+        if _is_missing(item):
+            raise ValueError(f"{name}[{place}] is {item!r}, which is not a label")
+    if all(_is_whole(item) for item in items):
+        return np.array(items, np.int64)
+    return np.fromiter(items, object, len(items))
+
+
+def _is_missing(item: Any) -> bool:
+    """None, NaN, pandas' NA, or anything that cannot be a key."""
+    try:
+        hash(item)
+        return item is None or bool(item != item)
+    except TypeError:
+        return True
+
+
+def _is_whole(item: object) -> bool:
+    whole = type(item) is int or (type(item) is float and item.is_integer())
+    return whole and _INT64.min <= item <= _INT64.max  # type: ignore[operator]
+
+
+def distinct(labels: LabelArray) -> LabelArray:
+    """Sorted, or in order of appearance if the labels cannot be compared."""
+    if labels.dtype != object:
+        return np.unique(labels)
+    unique = list(dict.fromkeys(labels.tolist()))
+    try:
+        return label_array(sorted(unique), "states")
+    except TypeError:
+        return label_array(unique, "states")
+
+
+class Weights(dict[Any, float]):
+    """A dict of label to weight that remembers weights too small for a double."""
+
+    def __init__(self, labels: LabelArray, weights: Wide) -> None:
+        super().__init__(zip(labels.tolist(), weights.narrow().tolist(), strict=True))
+        self._labels = list(self)
+        self._exact = weights
+
+
+class Labels:
+    """The labels of a chain's states, in order, and its named groups."""
+
+    def __init__(self, states: LabelArray, groups: Mapping[str, States] | None = None) -> None:
+        self.array = states.copy()
+        self.array.flags.writeable = False
+        self.groups: dict[str, Positions] = {}
+        for name, members in (groups or {}).items():
+            self.groups[name] = self.select(members, f"group {name!r}")[0]
+
+    @classmethod
+    def given(cls, states: Any, groups: Mapping[str, States] | None = None) -> Labels:
+        """From a user's list, which must not repeat."""
+        array = label_array(states, "states")
+        if len(distinct(array)) < len(array):
+            repeated = array[cls(array).find(array) != np.arange(len(array))][:1].tolist()[0]
+            raise ValueError(f"states lists {repeated!r} twice; labels must be distinct")
+        return cls(array, groups)
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def name(self, position: int | np.integer[Any]) -> str:
+        return repr(self.array[position : position + 1].tolist()[0])
+
+    def names(self, positions: Positions, most: int = 5) -> str:
+        more = f", ... ({len(positions)} states)" if len(positions) > most else ""
+        return "{" + ", ".join(map(self.name, positions[:most])) + more + "}"
+
+    def column(self, name: str) -> pl.Series:
+        """The labels as a column: integers if they all are, and otherwise text."""
+        if self.array.dtype != object:
+            return pl.Series(name, self.array)
+        return pl.Series(name, [str(label) for label in self.array.tolist()], pl.String)
+
+    def subset(self, kept: Mask) -> Labels:
+        labels, place = Labels(self.array[kept]), np.cumsum(kept) - 1
+        labels.groups = {name: place[group[kept[group]]] for name, group in self.groups.items()}
+        return labels
+
+    @cached_property
+    def _places(self) -> dict[Any, int]:
+        return {label: place for place, label in enumerate(self.array.tolist())}
+
+    @cached_property
+    def _sorter(self) -> Positions:
+        return np.argsort(self.array, kind="stable")
+
+    @cached_property
+    def _consecutive(self) -> bool:
+        return bool((np.diff(self.array) == 1).all())
+
+    def find(self, labels: LabelArray) -> Positions:
+        """The position of each label, or −1."""
+        if object in (self.array.dtype, labels.dtype):
+            places = self._places
+            return np.array([places.get(label, -1) for label in labels.tolist()], np.intp)
+        if self._consecutive:
+            found = np.clip(labels, self.array[0], self.array[-1]) - self.array[0]
+        else:
+            slots = np.searchsorted(self.array, labels, sorter=self._sorter)
+            found = self._sorter[np.minimum(slots, len(self) - 1)]
+        return np.where(self.array[found] == labels, found, -1)
+
+    def positions(self, labels: LabelArray, role: str) -> Positions:
+        found = self.find(labels)
+        if (found < 0).any():
+            raise self._unknown(labels[found < 0][:1].tolist()[0], role)
+        return found
+
+    def _unknown(self, label: object, role: str) -> ValueError:
+        known = [*self.groups, *(s for s in self.array[:100_000].tolist() if isinstance(s, str))]
+        near = difflib.get_close_matches(str(label), known) if known else []
+        hint = f"the states are {self.names(np.arange(len(self)))}"
+        if near:
+            hint = f"did you mean {' or '.join(map(repr, near))}?"
+        return ValueError(f"{role}: unknown state {label!r}; {hint}")
+
+    def select(self, states: States, role: str) -> tuple[Positions, bool]:
+        """The positions that `states` names, and whether it was a single label."""
+        if isinstance(states, np.ndarray) and states.ndim == 0:
+            states = states.item()
+        if isinstance(states, bool | np.bool_):
+            raise ValueError(f"{role} must be a label, labels or a mask, not {states!r}")
+        if isinstance(states, str | bytes) or not isinstance(states, Iterable):
+            label = label_array([states], role)
+            if isinstance(states, str) and states in self.groups and self.find(label)[0] < 0:
+                return self.groups[states], False
+            return self.positions(label, role), True
+        compound = isinstance(states, tuple | frozenset) and self.array.dtype == object
+        if compound and not _is_missing(states) and states in self._places:
+            return np.array([self._places[states]]), True
+
+        items: Any = np.asarray(states) if hasattr(states, "__array__") else list(states)
+        if len(items) and all(isinstance(item, bool | np.bool_) for item in items[:2]):
+            mask = np.asarray(items)
+            if mask.dtype != bool or mask.shape != (len(self),):
+                raise ValueError(f"{role}: a mask needs {len(self)} Booleans, one for each state")
+            return np.flatnonzero(mask), False
+        return self.positions(label_array(items, role), role), False
+
+    def mask(self, states: States, role: str, *, may_be_empty: bool = False) -> Mask:
+        mask = np.zeros(len(self), bool)
+        if states is not None:
+            mask[self.select(states, role)[0]] = True
+        if not (may_be_empty or mask.any()):
+            raise ValueError(f"{role} is empty; name at least one state")
+        return mask
+
+    def weights(self, start: Mapping[Any, float]) -> Wide:
+        """A mapping of label to weight, over all states and totalling 1."""
+        places = self.positions(label_array(start.keys(), "start"), "start")
+        values = _checks.doubles(list(start.values()), "start's weights")
+        if values.ndim != 1 or not values.any():
+            raise ValueError("start needs one weight for each label, and one of them positive")
+        if (bad := ~np.isfinite(values) | (values < 0)).any():
+            raise ValueError(
+                f"start gives state {self.name(places[bad][0])} the weight {values[bad][0]}; "
+                "weights must be finite and not negative"
+            )
+        weights = Wide(values)
+        if isinstance(start, Weights) and start._labels == list(start):
+            weights = start._exact.where(start._exact.narrow() == values, weights)
+        return (weights / weights.sum()).sum_by(places, len(self))

@@ -1,0 +1,103 @@
+from collections.abc import Callable, Sequence
+from typing import Self, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "ARRIVES",
+    "FAILS",
+    "LOG_LIMIT",
+    "VERSION",
+    "AccuracyError",
+    "Disorder",
+    "Ensemble",
+    "System",
+    "all_pairs",
+    "cores",
+    "fates",
+    "iterated_times",
+    "levels",
+    "reached",
+    "reduce",
+    "relaxation_time",
+]
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Indices: TypeAlias = NDArray[np.uint32]
+_Mask: TypeAlias = NDArray[np.bool_]
+_Graph: TypeAlias = tuple[_Indices, _Indices]  # row offsets, destinations
+_Wide: TypeAlias = tuple[_Floats, _Floats]  # mantissas, exponents
+_Network: TypeAlias = tuple[_Graph, _Floats, _Floats | None]
+_Resources: TypeAlias = tuple[int, float]  # threads, bytes
+_Origin: TypeAlias = tuple[int, int, int]  # seed, stream, first sample
+
+ARRIVES: int
+FAILS: int
+LOG_LIMIT: float
+VERSION: str
+
+class AccuracyError(ValueError): ...
+
+def cores() -> int: ...
+def levels() -> list[str]: ...
+def fates(graph: _Graph, target: _Mask, avoid: _Mask) -> NDArray[np.uint8]: ...
+def reached(graph: _Graph, starts: _Mask, inner: _Mask) -> _Mask: ...
+def iterated_times(
+    network: _Network, inner: _Mask, patient: bool, resources: _Resources
+) -> _Wide: ...
+def reduce(
+    network: _Network, clocks: _Wide, inner: _Mask, kept: _Mask, resources: _Resources
+) -> tuple[_Indices, _Indices, _Wide, _Wide]: ...
+def all_pairs(network: _Network, clocks: _Wide, resources: _Resources) -> _Wide: ...
+def relaxation_time(
+    conductances: _Network, weights: _Wide, resources: _Resources
+) -> tuple[float, float]: ...
+
+@final
+class System:
+    def __new__(cls, network: _Network, inner: _Mask, resources: _Resources) -> Self: ...
+    def cost(self) -> tuple[float, float, float, bool]: ...
+    def times(self, network: _Network, resources: _Resources) -> _Wide: ...
+    def solve(
+        self, network: _Network, b: _Wide, transposed: bool, resources: _Resources
+    ) -> _Wide: ...
+    def transforms(
+        self,
+        network: _Network,
+        start: _Wide,
+        columns: Sequence[_Wide],
+        points: tuple[_Wide, _Wide],
+        resources: _Resources,
+    ) -> tuple[_Wide, _Wide]: ...
+
+@final
+class Disorder:
+    @staticmethod
+    def field(size: int, period: int, variances: _Floats, tilt: float | None) -> Disorder: ...
+    @staticmethod
+    def couplings(spins: int, terms: Sequence[tuple[int, float, float]]) -> Disorder: ...
+    @staticmethod
+    def given(sites: int) -> Disorder: ...
+    def values(self, origin: _Origin) -> _Floats: ...
+
+@final
+class Ensemble:
+    def __new__(
+        cls,
+        layout: tuple[_Graph, int, _Mask, _Mask],
+        disorder: Disorder,
+        dynamics: tuple[str, float],
+        request: tuple[str, str, str | None],
+        resources: _Resources,
+    ) -> Self: ...
+    def seconds_per_sample(self) -> float: ...
+    def multiply_adds(self) -> float | None: ...
+    def sample(
+        self,
+        origin: _Origin,
+        given: _Floats,
+        logs: _Floats,
+        resources: _Resources,
+        progress: Callable[[int], object] | None,
+    ) -> None: ...

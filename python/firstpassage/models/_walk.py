@@ -1,0 +1,109 @@
+"""A walk from the centre of a box to its boundary, in a self-affine Gaussian potential.
+
+`E[(U(r) − U(r'))²] = |r − r'|^2H` exactly, with no periodicity. Site `(x, y)` is state `x L + y`.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+
+import numpy as np
+
+from firstpassage import _checks, _memory, _native
+from firstpassage._chain.wide import Floats
+from firstpassage.models._base import Layout, Model, dynamics
+
+_LONGEST_SIDE = {1: 100_000_000, 2: 8192}
+
+
+class SelfAffineWalk(Model):
+    """Hops between neighbours on a square of side `size`, or on a line, which is Sinai's walk."""
+
+    def __init__(
+        self,
+        size: int,
+        *,
+        hurst: float = 0.5,
+        dimension: int = 2,
+        temperature: float = 1.0,
+        rule: str = "metropolis",
+    ) -> None:
+        dimension = _checks.whole(dimension, "dimension", 1, 2)
+        size = _checks.whole(size, "size", 3, _LONGEST_SIDE[dimension])
+        if not 0 < _checks.finite(hurst, "hurst") < 1:
+            raise ValueError(f"hurst must lie strictly between 0 and 1, not {hurst!r}")
+        shape = {"size": size, "hurst": float(hurst), "dimension": dimension}
+        super().__init__(None, {**shape, **dynamics(temperature, rule)})
+
+    def _layout(self, *, whole: bool) -> Layout:
+        size, shape = self.size, (self.size,) * self.dimension
+        _memory.require(600.0 * math.prod(shape), f"the graph and disorder of {self!r}")
+        states = np.arange(math.prod(shape), dtype=np.int32).reshape(shape)
+        framed = np.pad(states, 1, constant_values=-1)
+        inside = (slice(1, -1),) * self.dimension
+        steps = itertools.product((1, -1), range(self.dimension))
+        hops = np.stack([np.roll(framed, step, axis)[inside].ravel() for step, axis in steps], 1)
+        exists = hops >= 0
+        offsets = np.concatenate([[0], np.cumsum(exists.sum(axis=1))]).astype(np.uint32)
+        start = int(states[((size - 1) // 2,) * self.dimension])
+        boundary = np.asarray(~exists.all(axis=1))
+        return Layout(
+            (offsets, hops[exists].astype(np.uint32)), start, boundary, np.zeros_like(boundary)
+        )
+
+    def _law(self) -> _native.Disorder:
+        law = _line if self.dimension == 1 else _square
+        return law(self.size, 2 * self.hurst)
+
+
+def _period(least: float) -> int:
+    """The next multiple of 4 with no prime factor above 5. Seeds depend on this choice."""
+    powers = itertools.product(range(2, 32), range(20), range(4))
+    return min(n for a, b, c in powers if (n := int(2**a * 3**b * 5**c)) >= least)
+
+
+def _spectrum(covariance: Floats) -> Floats:
+    """The variances of the modes of an even, periodic covariance, given up to half its period."""
+    from scipy.fft import dctn
+
+    modes = math.prod(2 * (length - 1) for length in covariance.shape)
+    # The embeddings are non-negative definite, so a negative variance is rounding.
+    return np.maximum(np.asarray(dctn(covariance, type=1), float).ravel(), 0) / modes
+
+
+def _line(size: int, power: float) -> _native.Disorder:
+    """Fractional Brownian motion as the sum of its increments (Davies and Harte)."""
+    period = _period(2 * size)
+    lag = np.arange(2.0, period // 2 + 1)
+    # The second difference of lag**power / 2, in a form that does not cancel.
+    bend = np.expm1(power * np.log1p(1 / lag)) + np.expm1(power * np.log1p(-1 / lag))
+    covariance = np.concatenate([[1.0, 2 ** (power - 1) - 1], lag**power * bend / 2])
+    return _native.Disorder.field(size, period, _spectrum(covariance), None)
+
+
+def _square(size: int, power: float) -> _native.Disorder:
+    """Stein's intrinsic embedding: a stationary field of finite range, plus a random plane.
+
+    In units of the square's diagonal its covariance is `c0 − r^power + c2 r²` up to `r = 1`. Above
+    H = 0.75 it needs a tail out to `r = 2`. The plane cancels the `r²`.
+    """
+    reach = 1.0 if power <= 1.5 else 2.0
+    tail = (reach - 1) * power * (2 - power) / 18
+    c2 = power / 2 - 2 * tail
+    c0 = 1 + tail - c2
+    diagonal = math.sqrt(2) * (size - 1)
+
+    def covariance(x: Floats, y: Floats) -> Floats:
+        r = np.hypot(x[:, None], y) / diagonal
+        far = tail * np.maximum(reach - r, 0) ** 3 / np.maximum(r, 1)
+        return np.where(r <= 1, c0 - r**power + c2 * r * r, far)
+
+    # No periodic image of one site of the square is within reach of another.
+    period = _period(size - 1 + reach * diagonal)
+    lag = np.arange(period // 2 + 1.0)
+    one_side = covariance(lag, period - lag)
+    periodic = covariance(lag, lag) + one_side + one_side.T + covariance(period - lag, period - lag)
+    scale = diagonal**power / 2
+    tilt = math.sqrt(2 * c2 * scale) / diagonal
+    return _native.Disorder.field(size, period, scale * _spectrum(periodic), tilt)
