@@ -7,10 +7,10 @@ import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from firstpassage._native import VERSION
 from firstpassage.analysis._digest import CannotEstimate
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def write_page(folder: Path, title: str, blocks: Sequence[Block]) -> Path:
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<link rel="icon" href="data:,">\n<title>{escape(title)}</title>\n'
         f"<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{escape(title)}</h1>\n{body}\n"
-        f"<footer>Made by firstpassage {version('firstpassage')}. Errors are one standard error. "
+        f"<footer>Made by firstpassage {VERSION}. Errors are one standard error. "
         f"The figures are also in {FIGURES}/, as PNG and PDF.</footer>\n</body>\n</html>\n",
         encoding="utf-8",
         errors="backslashreplace",

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 __all__ = ["distribution", "local_slopes", "rescaled_distribution", "scaling", "tail_windows"]
 
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "labelspacing": 0.3}
+# matplotlib's choice of a free corner overlooks error bars.
+_OUTSIDE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "columnspacing": 0.8}
 _UNDER_THE_ARCH: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0.12, 0.01)}
 
 
@@ -140,7 +142,7 @@ def local_slopes(
         style["label"] = f"{of} of {style['label']}"
         canvas.ax.errorbar(middles, slopes["slope"], slopes["slope_error"].to_numpy(), **style)
     canvas.size_axis(log=True)
-    return canvas.finish(size_symbol(data.groups), "local log-log slope")
+    return canvas.finish(size_symbol(data.groups), "local log-log slope", _OUTSIDE | {"ncols": 2})
 
 
 def tail_windows(
@@ -161,10 +163,9 @@ def tail_windows(
             # Side by side, so that the error bars do not hide each other.
             x = fits["above"].to_numpy() + 0.12 * ((rank + 0.5) / len(data.groups) - 0.5)
             canvas.ax.errorbar(x, fits["eta"], fits["eta_error"].to_numpy(), **style)
-    # Error bars fill every corner, so the legend goes outside.
-    above_the_axes = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "columnspacing": 0.8}
-    above_the_axes["ncols"] = 5 if varying(data.groups) in ([], ["size"]) else 2
-    return canvas.finish("start of the window in u", "tail exponent η", above_the_axes)
+    columns = 5 if varying(data.groups) in ([], ["size"]) else 2
+    place = _OUTSIDE | {"ncols": columns}
+    return canvas.finish("start of the window in u", "tail exponent η", place)
 
 
 class _Canvas:

@@ -4,12 +4,12 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
 from firstpassage._cli import report, reproduce, sample, solve
+from firstpassage._native import VERSION
 
 app = typer.Typer(
     help="First-passage times of Markov chains, by exact state elimination.",
@@ -26,7 +26,7 @@ for _command in (reproduce.reproduce, sample.sample, report.report, solve.solve)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"firstpassage {version('firstpassage')}")
+        print(f"firstpassage {VERSION}")
         raise typer.Exit
 
 

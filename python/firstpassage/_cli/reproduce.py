@@ -16,7 +16,7 @@ def reproduce(
     ),
     threads: Annotated[int | None, Option(help="Threads to use. Default: all cores.")] = None,
 ) -> None:
-    """Reproduce the barrier statistics and figures of Monthus and Garel."""
+    """Repeat Monthus and Garel's study of barriers, with its figures."""
     from firstpassage import _reproduce
     from firstpassage._cli.report import announce
 

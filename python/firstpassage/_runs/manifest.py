@@ -1,7 +1,6 @@
 """manifest.json: what a run folder is meant to hold. It only ever grows."""
 
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -45,14 +44,6 @@ class Manifest:
 
     def ensemble(self, size: int) -> Ensemble:
         return next(ensemble for ensemble in self.models if ensemble.size == size)
-
-
-def strict_json(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    """Spell infinities as text, since JSON has no number for them."""
-    return {
-        name: str(value) if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in parameters.items()
-    }
 
 
 def difference(first: Mapping[str, Any], second: Mapping[str, Any]) -> tuple[str, str] | None:

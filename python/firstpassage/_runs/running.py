@@ -6,18 +6,18 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import replace
-from importlib.metadata import version
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
-from typing import cast
+from typing import Self, cast
 
+from firstpassage import _memory
+from firstpassage._native import VERSION
 from firstpassage._runs import manifest, shards, workers
 from firstpassage._runs.files import write_atomically
 from firstpassage._runs.manifest import Ensemble, Manifest
-from firstpassage._runs.progress import tracking
 from firstpassage._runs.shards import Shard
-from firstpassage._sampling import check_request
+from firstpassage._sampling import _reporting, check_request
 from firstpassage.models import Model
 
 _SHARD_SECONDS = 4.0
@@ -33,7 +33,7 @@ def run(
     out: str | os.PathLike[str],
     *,
     seed: int = 0,
-    observables: Sequence[str] = ("time",),
+    observables: str | Iterable[str] = ("time",),
     executor: Executor | None = None,
     shard: tuple[int, int] | None = None,
     threads: int | None = None,
@@ -55,72 +55,115 @@ def run(
 
     `seed`, `observables`, `threads` and `method` are those of `sample`.
     """
-    requests = _pair(models, samples)
-    ensembles = []
-    for model, asked in requests:
+    listed, asked = _pair(models, samples)
+    counts = []
+    for model, wanted in zip(listed, asked, strict=True):
         count, names = check_request(
-            model,
-            asked,
-            seed=seed,
-            first=0,
-            observables=observables,
-            threads=threads,
-            method=method,
+            model, wanted, seed=seed, observables=observables, threads=threads, method=method
         )
         if count < 1:
-            raise ValueError(f"samples must be at least 1 for a run, not {asked!r}")
-        shard_samples = _shard_samples(model._seconds_per_sample(names, method))
-        ensembles.append(Ensemble(manifest.strict_json(model.parameters), count, shard_samples))
-    _check_one_family(ensembles)
+            raise ValueError(f"samples must be at least 1 for a run, not {wanted!r}")
+        counts.append(count)
+        observables = names  # An iterator can be read only once.
+    _check_one_family(listed)
     job, jobs = _check_share(shard)
     executor = _check_executor(executor)
     if not (progress is None or isinstance(progress, bool) or callable(progress)):
-        raise ValueError(f"progress must be None, True, False or a function, not {progress!r}")
+        raise ValueError(f"progress must be None, a Boolean or a function, not {progress!r}")
 
+    # Planning comes before the folder, so that a size that cannot fit leaves no trace in it.
+    costs = [model._seconds_per_sample(names, method) for model in listed]
+    ensembles = tuple(
+        Ensemble(model.parameters, count, _shard_samples(cost))
+        for model, count, cost in zip(listed, counts, costs, strict=True)
+    )
     folder = Path(out)
-    request = Manifest(version("firstpassage"), int(seed), names, method, tuple(ensembles))
-    held = manifest.claim(folder, request)
+    held = manifest.claim(folder, Manifest(VERSION, int(seed), names, method, ensembles))
     # An earlier run may have cut its shards otherwise, and may be larger.
-    ensembles = [replace(held.ensemble(each.size), samples=each.samples) for each in ensembles]
-    shares = [_share(each.shards, job + turn, jobs) for turn, each in enumerate(ensembles)]
+    ensembles = tuple(replace(held.ensemble(each.size), samples=each.samples) for each in ensembles)
+    shares = [
+        _Share.survey(folder, held, ensemble, job + turn, jobs)
+        for turn, ensemble in enumerate(ensembles)
+    ]
     # A call to `sample` should fill every lane, even where a shard is only a few samples.
-    least = _LANES * (threads or (1 if executor else os.cpu_count() or 1))
-    done, total, queues = 0, 0, []
-    for (model, _), ensemble, share in zip(requests, ensembles, shares, strict=True):
-        finished = {
-            each.index: each.samples
-            for each in shards.present(folder, held, ensemble)
-            if each.index in share and each.samples_held(folder) >= each.samples
-        }
-        done += sum(finished.values())
-        step = ensemble.shard_samples
-        total += min(share.stop * step, ensemble.samples) - min(
-            share.start * step, ensemble.samples
-        )
-        queues.append((model, _batches(held, ensemble, share, finished, least)))
+    threads = threads and int(threads)
+    least = _LANES * _memory.resources(threads or (1 if executor else None))[0]
+    tasks = (
+        workers.Task(model, batch, threads)
+        for model, share in zip(listed, shares, strict=True)
+        for batch in share.missing(least)
+    )
 
-    tasks = (workers.Task(model, batch, threads) for model, queue in queues for batch in queue)
-    with tracking(progress, ensembles[0].parameters["model"], done, total) as show:
-        if executor is None:
-            results = workers.compute_here(tasks, lambda extra: show(done + extra))
-        else:
-            results = workers.compute_on(executor, tasks)
+    # A bar follows the predicted time, and a caller's function the samples.
+    weights = {
+        ensemble.size: 1 if callable(progress) else round(cost / min(costs))
+        for ensemble, cost in zip(ensembles, costs, strict=True)
+    }
+    done = sum(weights[share.ensemble.size] * share.done for share in shares)
+    total = sum(weights[share.ensemble.size] * share.total for share in shares)
+    with _reporting(progress, f"{listed[0].model}: {', '.join(names)}", total) as report:
+
+        def show(task: workers.Task, count: int) -> None:
+            report(done + weights[task.size] * count)
+
+        report(done)
+        results = workers.compute_on(executor, tasks) if executor else workers.compute(tasks, show)
         with closing(results):
             for task, files in results:
                 for each, data in zip(task.shards, files, strict=True):
                     # A job with a larger count may have got there in the meantime.
                     if each.samples_held(folder) < each.samples:
                         write_atomically(folder, each.path(folder), data)
-                done += task.samples
-                show(done)
+                done += weights[task.size] * task.samples
+                report(done)
     # If this job stalled and lost the lock, a rival may have written a manifest without it.
-    manifest.claim(folder, replace(held, models=tuple(ensembles)))
+    manifest.claim(folder, replace(held, models=ensembles))
     return folder
+
+
+@dataclass(frozen=True)
+class _Share:
+    """One job's block of an ensemble's shards, and those of them that are already on disk."""
+
+    run: Manifest
+    ensemble: Ensemble
+    indices: range
+    finished: dict[int, int]
+
+    @classmethod
+    def survey(cls, folder: Path, run: Manifest, ensemble: Ensemble, job: int, jobs: int) -> Self:
+        start, stop = (-(-edge * ensemble.shards // jobs) for edge in (job % jobs, job % jobs + 1))
+        finished = {
+            each.index: each.samples
+            for each in shards.present(folder, run, ensemble)
+            if start <= each.index < stop and each.samples_held(folder) >= each.samples
+        }
+        return cls(run, ensemble, range(start, stop), finished)
+
+    @property
+    def done(self) -> int:
+        return sum(self.finished.values())
+
+    @property
+    def total(self) -> int:
+        step, samples = self.ensemble.shard_samples, self.ensemble.samples
+        return min(self.indices.stop * step, samples) - min(self.indices.start * step, samples)
+
+    def missing(self, least: int) -> Iterator[tuple[Shard, ...]]:
+        """Group the missing shards into consecutive batches of about `least` samples."""
+        batch: list[Shard] = []
+        for index in self.indices:
+            if index not in self.finished:
+                batch.append(Shard(self.run, self.ensemble, index))
+            ends = index in self.finished or index == self.indices[-1]
+            if batch and (ends or len(batch) * self.ensemble.shard_samples >= least):
+                yield tuple(batch)
+                batch = []
 
 
 def _pair(
     models: Model | Iterable[Model], samples: float | Iterable[float]
-) -> list[tuple[Model, float]]:
+) -> tuple[list[Model], list[float]]:
     """Give each model its count, smallest model first."""
     listed = list(models) if isinstance(models, Iterable) else [models]
     if not listed or not all(isinstance(model, Model) for model in listed):
@@ -133,11 +176,12 @@ def _pair(
             f"there are {len(counts)} sample counts for {len(listed)} sizes. "
             "Give one count for all, or one for each"
         )
-    return sorted(zip(listed, counts, strict=True), key=lambda pair: pair[0].parameters["size"])
+    order = sorted(range(len(listed)), key=lambda at: listed[at].size)
+    return [listed[at] for at in order], [counts[at] for at in order]
 
 
-def _check_one_family(ensembles: Sequence[Ensemble]) -> None:
-    for before, after in pairwise(ensembles):
+def _check_one_family(models: Sequence[Model]) -> None:
+    for before, after in pairwise(models):
         if clash := manifest.difference(before.parameters, after.parameters):
             raise ValueError(
                 f"the models of a run may differ only in size, but one has {clash[0]} and another "
@@ -171,25 +215,5 @@ def _check_executor(executor: object) -> Executor | None:
 
 
 def _shard_samples(seconds_per_sample: float) -> int:
-    fitting = min(max(_SHARD_SECONDS / max(seconds_per_sample, 1e-12), _LANES), _MOST_SHARD_SAMPLES)
+    fitting = min(max(_SHARD_SECONDS / seconds_per_sample, _LANES), _MOST_SHARD_SAMPLES)
     return 1 << round(math.log2(fitting))
-
-
-def _share(count: int, job: int, jobs: int) -> range:
-    """Return one job's block of shards. Blocks differ in length by one at most."""
-    job %= jobs
-    return range(-(-job * count // jobs), -(-(job + 1) * count // jobs))
-
-
-def _batches(
-    held: Manifest, ensemble: Ensemble, share: range, finished: Mapping[int, int], least: int
-) -> Iterator[tuple[Shard, ...]]:
-    """Group the missing shards into consecutive runs of about `least` samples."""
-    batch: list[Shard] = []
-    for index in share:
-        if index not in finished:
-            batch.append(Shard(held, ensemble, index))
-        ends = index in finished or index == share[-1]
-        if batch and (ends or len(batch) * ensemble.shard_samples >= least):
-            yield tuple(batch)
-            batch = []

@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from firstpassage._native import VERSION
 from firstpassage._runs.manifest import Ensemble, Manifest
 
 SHARDS = "shards"
@@ -37,11 +38,11 @@ class Shard:
     def path(self, folder: Path) -> Path:
         return folder / SHARDS / f"size{self.ensemble.size:04d}-{self.index:06d}.parquet"
 
-    def encode(self, frame: pl.DataFrame, package_version: str) -> bytes:
+    def encode(self, frame: pl.DataFrame) -> bytes:
         label = {
             **self._identity(),
             "samples": frame.height,
-            "package_version": package_version,
+            "package_version": VERSION,
             "crc32": _BLANK.decode(),
         }
         buffer = io.BytesIO()

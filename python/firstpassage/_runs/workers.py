@@ -1,36 +1,47 @@
 """Turning shards into bytes, here or on an executor's workers.
 
-Workers send their bytes back and never touch the folder, so they need no shared file system.
+Workers send their results back and never touch the folder, so they need no shared file system.
 """
 
+import os
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
-from importlib.metadata import version
 from importlib.util import find_spec
 
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
 from firstpassage._runs.shards import Shard
-from firstpassage._sampling import sample
 from firstpassage.models import Model
+
+Logs = dict[str, NDArray[np.float64]]
 
 # Results wait in the caller's memory until they are written, so the work in flight is bounded.
 _BYTES_IN_FLIGHT = 2**28
 _TASKS_IN_FLIGHT = 2048
 
+_IMPORTED_BY = os.getpid()
 # A worker unpickles a new model for each task. Keeping the last one keeps its symbolic plan.
 _warm: dict[tuple[str, int], Model] = {}
 
 
 @dataclass(frozen=True)
 class Task:
-    """Consecutive shards of one model, sampled in one call."""
+    """Consecutive shards of one model, solved in one call to the engine."""
 
     model: Model
     shards: tuple[Shard, ...]
     threads: int | None
+
+    @property
+    def size(self) -> int:
+        return self.shards[0].ensemble.size
 
     @property
     def samples(self) -> int:
@@ -40,42 +51,43 @@ class Task:
     def nbytes(self) -> int:
         return self.samples * (1 + 8 * len(self.shards[0].run.observables))
 
-    def compute(self, model: Model, progress: bool | Callable[[int], object]) -> list[bytes]:
+    def solve(self, model: Model, progress: Callable[[int], object]) -> Logs:
         run, first = self.shards[0].run, self.shards[0].first
-        frame = sample(
-            model,
-            self.samples,
-            seed=run.seed,
-            first=first,
-            observables=run.observables,
-            threads=self.threads,
-            method=run.method,
-            progress=progress,
+        logs = {name: np.empty(self.samples) for name in run.observables}
+        model._fill(logs, run.seed, first, run.method, self.threads, progress)
+        return logs
+
+    def encode(self, logs: Logs) -> list[bytes]:
+        first = self.shards[0].first
+        frame = pl.DataFrame(
+            {
+                "sample": np.arange(first, first + self.samples, dtype=np.int64),
+                **self.shards[0].ensemble.parameters,
+                **{f"log_{name}": values for name, values in logs.items()},
+            }
         )
-        return [
-            shard.encode(frame.slice(shard.first - first, shard.samples), version("firstpassage"))
-            for shard in self.shards
-        ]
+        return [each.encode(frame.slice(each.first - first, each.samples)) for each in self.shards]
 
 
 Results = Generator[tuple[Task, list[bytes]], None, None]
 
 
-def compute_here(tasks: Iterable[Task], progress: bool | Callable[[int], object]) -> Results:
+def compute(tasks: Iterable[Task], progress: Callable[[Task, int], object]) -> Results:
     for task in tasks:
-        yield task, task.compute(task.model, progress)
+        yield task, task.encode(task.solve(task.model, partial(progress, task)))
 
 
 def compute_on(executor: Executor, tasks: Iterable[Task]) -> Results:
     """Yield each task's result as it arrives. Closing the generator cancels the rest."""
     token = uuid.uuid4().hex
-    pending: dict[Future[list[bytes]], Task] = {}
+    pending: dict[Future[list[bytes] | Logs], Task] = {}
 
     def harvest() -> Iterator[tuple[Task, list[bytes]]]:
         done = wait(pending, return_when=FIRST_COMPLETED).done
         # Good results first, so that one failure does not cost them.
         for future in sorted(done, key=lambda f: f.cancelled() or f.exception() is not None):
-            yield pending.pop(future), future.result()
+            task, result = pending.pop(future), future.result()
+            yield task, task.encode(result) if isinstance(result, dict) else result
 
     model, model_bytes = None, 0
     try:
@@ -102,9 +114,10 @@ def _pickled_bytes(model: Model) -> int:
     return 0
 
 
-def _compute_shards(task: Task, token: str) -> list[bytes]:
-    key = token, task.shards[0].ensemble.size
-    model = _warm.get(key, task.model)
+def _compute_shards(task: Task, token: str) -> list[bytes] | Logs:
+    model = _warm.get((token, task.size), task.model)
     _warm.clear()
-    _warm[key] = model
-    return task.compute(model, progress=False)
+    _warm[token, task.size] = model
+    logs = task.solve(model, lambda _: None)
+    # polars deadlocks in a forked process, which therefore leaves the encoding to its parent.
+    return task.encode(logs) if os.getpid() == _IMPORTED_BY else logs
