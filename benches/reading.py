@@ -21,16 +21,18 @@ from scipy import sparse
 
 import firstpassage as fp
 
-STYLES = ("clean", "names", "european", "blanks")
+STYLES = ("clean", "sorted", "names", "european", "blanks")
 OPTIONS = {"european": {"separator": ";", "decimal_comma": True}, "blanks": {"separator": " "}}
 
 
 def write_network(path, edges, style):
-    """Random edges, ten to a state, in no order."""
+    """Random edges, ten to a state."""
     rng, states = np.random.default_rng(0), edges // 10
     source = rng.integers(0, states, edges)
     dest = (source + rng.integers(1, states, edges)) % states
     frame = pl.DataFrame({"source": source, "dest": dest, "rate": rng.lognormal(0, 3, edges)})
+    if style == "sorted":  # the peers' best case: nothing to reorder, and short numbers
+        frame = frame.sort("source", "dest").with_columns(pl.col("rate").round_sig_figs(3))
     if style == "names":
         frame = frame.with_columns(pl.format("s{}", end).alias(end) for end in ("source", "dest"))
     frame.write_csv(path, **OPTIONS.get(style, {}))

@@ -217,9 +217,17 @@ def test_labels_survive(tmp_path, written, states):
 
 
 def test_a_padded_label_far_down_keeps_all_labels_as_text(tmp_path):
-    rows = "".join(f"{k},{k + 1},1\n" for k in range(500))
+    rows = "".join(f"{k},{k + 1},1\n" for k in range(1500))
     chain = fp.read(write(tmp_path / "net.csv", f"{HEADER}{rows}7,007,2\n"))
     assert edges_of(chain)["7", "007"] == 2
+
+
+def test_odd_rows_far_down_a_plain_file(tmp_path):
+    start = HEADER + "".join(f"{k},{k + 1},1\n" for k in range(1500)) + "\n"
+    chain = fp.read(write(tmp_path / "net.csv", f"{start}2000,2001,1e-400\n"))
+    assert chain.first_passage(2001).mean(2000, log=True) == close(400 * math.log(10))
+    for row, cause in ("1,2,", "missing"), ("1,2,-1", "negative"), ("1,2,3,4,5", "more than"):
+        assert_refused(write(tmp_path / "net.csv", start + row + "\n"), "line 1503", cause)
 
 
 def test_accents_composed_or_not_are_one_state(tmp_path):

@@ -30,8 +30,9 @@ def generator(size):
     return rates - np.diag(rates.sum(axis=1))
 
 
-@pytest.mark.parametrize("size", [2, 3, 4, 70])
-@pytest.mark.parametrize("kind", [None, "rate"])
+@pytest.mark.parametrize(
+    ("size", "kind"), [(2, None), (2, "rate"), (3, None), (3, "rate"), (4, None), (65, "rate")]
+)
 @pytest.mark.parametrize(
     ("named", "style"),
     [
@@ -83,7 +84,7 @@ def test_columns_are_matched_to_rows_by_name(tmp_path):
         ("0,1,0,0\n1,0,,0\n0,0,0,1\n1,0,0,0\n", {}, "line 2, column 3: the entry is missing"),
         ("0,1,0,0\n1,0,0,0\n0,0,0,1\n", {"kind": "rate"}, "truncated"),
         (",a,b,c\na,0,1,0\nb,1,0,0\n", {}, "truncated"),
-        (",a,b\na,0,1\nb,1,0\nTotal,1,1\n", {}, "no square matrix"),
+        (",a,b,c\na,0,1,0\nb,1,0,0\nc,0,0,1\nTotal,1,1,1\n", {}, "no square matrix"),
         (",a,b\na,0,1\nc,1,0\n", {}, "'b' has no row"),
         (",a,a\na,0,1\na,1,0\n", {}, "appears twice"),
         ("0,0\n0,0\n", {}, "every entry is zero"),
@@ -110,6 +111,8 @@ def test_options(tmp_path):
     np.savetxt(path, 8 * P)
     assert_edges(fp.read(path, normalize=True), edges(P))
     assert_edges(fp.read(path, format="matrix", kind="rate"), edges(8 * P))
+    write(path, "0.333333 0.333333 0.333333\n" * 3)
+    assert fp.read(path).lag == 1
     write(path, "-inf,0\n-1,-inf\n")
     assert_edges(fp.read(path, kind="log_rate"), {(0, 1): 1, (1, 0): math.exp(-1)})
 

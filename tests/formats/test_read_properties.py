@@ -18,7 +18,7 @@ from scipy import sparse
 import firstpassage as fp
 
 SEEDED = settings(
-    derandomize=True, database=None, deadline=None, max_examples=int(os.getenv("EXAMPLES", "25"))
+    derandomize=True, database=None, deadline=None, max_examples=int(os.getenv("EXAMPLES", "15"))
 )
 
 

@@ -60,6 +60,13 @@ def test_says_how_it_read_the_file(line):
     assert "mean         1.500000000e+00" in out
 
 
+def test_says_that_parallel_edges_add(tmp_path):
+    path = write(tmp_path / "net.csv", f"{HEADER}a,b,1\na,b,3\na,a,1\nb,a,0\n")
+    result = solve_json(path, "--target", "b")
+    assert (result["mean"], result["edges"]) == (close(0.25), 1)
+    assert "summed parallel edges, which makes 1 fewer" in result["notes"]
+
+
 def test_one_start(line):
     result = solve_json(line, "--start", "left", "--target", "right")
     assert (result["mean"], result["log_mean"]) == (close(2), close(math.log(2)))
@@ -168,7 +175,7 @@ def test_several_temperatures(landscape, tmp_path):
     table = pl.read_parquet(tmp_path / "out.parquet").filter(state=1)
     assert table["temperature"].to_list() == [1, 0.001]
     assert table["log_mean"].to_list() == close(expected)
-    assert solve(*question).out.splitlines()[-1].split()[:2] == ["0.001", "2.438618705e+869"]
+    assert solve(*question).out.splitlines()[-1].split()[:2] == ["0.001", "2.438617437e+869"]
     assert "several" in refused(*question[:-1], "1", *files)
 
 

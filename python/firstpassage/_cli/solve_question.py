@@ -12,6 +12,7 @@ from firstpassage._cli.solve_states import Names
 from firstpassage._formats.labels import Labels
 from firstpassage._formats.network import Network
 from firstpassage._formats.request import counted, shown
+from firstpassage._native import AccuracyError
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,8 @@ def answer(
     sets = _sets(network, question)
     chain = network.chain(temperature)
     result = Answer(temperature, len(chain.states), chain.edge_count, chain.lag)
+    if repeats := network.count_moves() - chain.edge_count:
+        result.notes.append(f"summed parallel edges, which makes {repeats:,} fewer")
     if question.largest_component:
         chain = chain.largest_component()
         _restrict(sets, network, chain, result)
@@ -148,21 +151,15 @@ def _weights(
 ) -> Mapping[Hashable, float]:
     """The start's distribution. Only a start that nobody chose may fall back on even weights."""
     if question.weights != "uniform" and len(start) > 1:
-        try:
-            return chain.equilibrium(start)
-        except ValueError:
-            pass
-        if question.given_arrival and chosen and not reaches.all():
-            try:
-                weights = chain.equilibrium(start[reaches])
-            except ValueError:
-                pass
-            else:
-                result.notes.append(
-                    "the start has no single equilibrium, so all results are for the "
-                    f"{counted(int(reaches.sum()), 'start state')} that can reach the target"
-                )
-                return weights
+        if weights := _equilibrium(chain, start):
+            return weights
+        may_cut = question.given_arrival and chosen and not reaches.all()
+        if may_cut and (weights := _equilibrium(chain, start[reaches])):
+            result.notes.append(
+                "the start has no single equilibrium, so all results are for the "
+                f"{counted(int(reaches.sum()), 'start state')} that can reach the target"
+            )
+            return weights
         if chosen or question.weights:
             cause = f"{cut_off}, and " if result.unreachable else ""
             also = (
@@ -176,3 +173,13 @@ def _weights(
         result.weights = "uniform"
     result.weights = question.weights or result.weights
     return dict.fromkeys(start.tolist(), 1 / len(start))
+
+
+def _equilibrium(chain: Chain, states: Labels) -> Mapping[Hashable, float] | None:
+    """None if the states are not within one closed class."""
+    try:
+        return chain.equilibrium(states)
+    except AccuracyError:
+        raise
+    except ValueError:
+        return None

@@ -3,9 +3,9 @@
 import polars as pl
 
 from firstpassage._formats.header import Header, Layout, choose_columns
-from firstpassage._formats.labels import index_labels
+from firstpassage._formats.labels import index_labels, plain_integer
 from firstpassage._formats.network import Network
-from firstpassage._formats.numbers import first_true
+from firstpassage._formats.numbers import first_true, plain_double
 from firstpassage._formats.request import SAY_KIND, Request, counted, shown
 from firstpassage._formats.table import BLANKS, Table, read_table, split_line
 from firstpassage._formats.text import COMMENT_MARKS, Line, Text
@@ -53,7 +53,12 @@ def _read_rows(text: Text, layout: Layout, separator: str, after: int) -> Networ
         marked |= found
         return found
 
-    table = read_table(text, layout.width, after=after, separator=separator, is_row=is_row)
+    typed = [plain_integer(layout.source), plain_integer(layout.dest)]
+    if text.request.decimal != "," and separator != ";":
+        typed.append(plain_double(layout.value))
+    table = read_table(
+        text, layout.width, after=after, separator=separator, is_row=is_row, typed=typed
+    )
     if marked:
         table = _settle_marked(table, layout, text.request)
     if separator == BLANKS:

@@ -17,6 +17,13 @@ _WHOLE = r"^(?:-?(?:0|[1-9][0-9]*)(?:\.0+)?|-?[0-9]\.[0-9]{6,}[eE]\+[0-9]+)$"
 _SPREADSHEET_ERRORS = ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"]
 
 
+def plain_integer(column: int) -> pl.Expr:
+    """The column as integers, null wherever `index_labels` has more to do."""
+    cell = pl.col(str(column))
+    # In the order of text, 007 and +7 and -7 all come before "1".
+    return pl.when((cell >= "1") | (cell == "0")).then(cell.cast(pl.Int64, strict=False))
+
+
 def index_labels(cells: pl.Series, place: Place, request: Request) -> tuple[Labels, Indices]:
     """The states, and each cell's position among them.
 
@@ -44,7 +51,6 @@ def _are_integers(cells: pl.Series) -> bool:
 
 def _has_padding(cells: pl.Series) -> bool:
     """Whether any of these integers is written like 007 or +7."""
-    # In the order of text, those and zero and the negative numbers all come before "1".
     return not _are_integers(cells.filter(cells < "1"))
 
 

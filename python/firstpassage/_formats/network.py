@@ -9,8 +9,8 @@ from firstpassage._formats.labels import Labels
 from firstpassage._formats.numbers import HUGE, TINY, Floats, Indices, Numbers, Place, first_true
 from firstpassage._formats.request import Request, counted, shown
 
-TOLERANCE = 1e-6
-"""How far a row of probabilities may be from 1, or a generator's diagonal from its row."""
+TOLERANCE = 1e-6 * (1 + 1e-9)
+"""How far a row may be from its total. The margin lets in three times 0.333333."""
 
 MAX_LOG = 1e12
 
@@ -59,6 +59,11 @@ class Network:
             normalize=self.request.normalize,
             complete_rows=self.complete_rows or self.request.normalize,
         )
+
+    def count_moves(self) -> int:
+        """The entries that are neither loops nor zero."""
+        absent = -np.inf if self.kind == "log_rate" else 0
+        return int(np.count_nonzero((self.source != self.dest) & (self.numbers.values != absent)))
 
     def totals(self) -> Floats:
         """The sum of each state's row."""

@@ -66,6 +66,13 @@ def first_true(mask: NDArray[np.bool_] | pl.Series) -> int | None:
     return int(flags.argmax()) if flags.any() else None
 
 
+def plain_double(column: int) -> pl.Expr:
+    """The column as doubles, null wherever `parse_numbers` has more to do."""
+    cell = pl.col(str(column))
+    value = cell.cast(pl.Float64, strict=False)
+    return pl.when(value.abs().is_between(TINY, HUGE) | (cell == "0") | (cell == "0.0")).then(value)
+
+
 def parse_numbers(
     cells: pl.Series, place: Place, what: str, *, decimal: str | None = None, separator: str = " "
 ) -> Numbers:

@@ -27,6 +27,7 @@ BLANKS = " "
 SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _COMMENT = re.compile(rb'\n[ \t]*((?:[#%!]|//|"# )[^\n]*)')
 _LINE = "line"
+_STEP = 2**18  # bytes at a time, to stay within the cache
 
 
 @dataclass(frozen=True)
@@ -104,10 +105,12 @@ def read_table(
     after: int = 0,
     separator: str = BLANKS,
     is_row: Callable[[str], bool] | None = None,
+    typed: list[pl.Expr] | None = None,
 ) -> Table:
     """Read the rows below line `after`, and refuse any with more than `width` cells.
 
-    `is_row` may claim a line that begins like a comment.
+    `is_row` may claim a line that begins like a comment. `typed` are conversions of columns,
+    which are kept if every cell passes them.
     """
     data = _without_comments(text, after, is_row)
     rows = _count_lines(data) - after
@@ -122,15 +125,14 @@ def read_table(
     else:
         padded = b" " in data or (separator != "\t" and b"\t" in data)
         exact = not quoted or not (b' "' in data and re.search(rb'[\n,;|\t] +"', data))
-    frame = _read_quickly(data, width, after, separator, rows) if exact else None
+    frame = _read_quickly(data, width, after, separator, rows, typed or []) if exact else None
     if frame is None:
         frame = _read_carefully(text, data, width, after, separator)
-    cell = pl.exclude(_LINE)
     if padded or quoted or not data.isascii():
-        trimmed = cell.str.strip_chars()
+        trimmed = pl.col(pl.String).str.strip_chars()
         frame = frame.with_columns(pl.when(trimmed != "").then(trimmed))
     if frame.to_series(1).has_nulls():
-        frame = frame.filter(pl.any_horizontal(cell.is_not_null()))
+        frame = frame.filter(pl.any_horizontal(pl.exclude(_LINE).is_not_null()))
     table = Table(
         str(text.path), frame.drop(_LINE), frame[_LINE], "line", separator, text.request.decimal
     )
@@ -151,7 +153,9 @@ def fortran_table(text: Text, width: int) -> Table:
 
 
 def _count_lines(data: bytes) -> int:
-    return data.count(b"\n") + (not data.endswith(b"\n"))
+    codes = np.frombuffer(data, np.uint8)  # several times quicker than bytes.count
+    ends = sum(np.count_nonzero(codes[k : k + _STEP] == 10) for k in range(0, len(codes), _STEP))
+    return int(ends) + (not data.endswith(b"\n"))
 
 
 def _without_comments(text: Text, after: int, is_row: Callable[[str], bool] | None) -> bytes:
@@ -182,9 +186,9 @@ def _squeeze(data: bytes) -> bytes:
         data = data.replace(b"\t", b" ")
     if not data.isascii():
         data = data.replace("\u00a0".encode(), b" ")
-    codes, pieces, step = np.frombuffer(data, np.uint8), [], 2**20
-    for start in range(0, len(codes), step):
-        piece = codes[start : start + step]
+    codes, pieces = np.frombuffer(data, np.uint8), []
+    for start in range(0, len(codes), _STEP):
+        piece = codes[start : start + _STEP]
         before = np.roll(piece, 1)
         before[0] = codes[start - 1] if start else 10
         spare = (piece == 32) & ((before == 32) | (before == 10))
@@ -200,22 +204,35 @@ def _schema(width: int) -> dict[str, type[pl.String]]:
 
 
 def _read_quickly(
-    data: bytes, width: int, after: int, separator: str, rows: int
+    data: bytes, width: int, after: int, separator: str, rows: int, typed: list[pl.Expr]
 ) -> pl.DataFrame | None:
     """Polars' reading, if every line became exactly one row."""
+    scan = pl.scan_csv(
+        data,
+        has_header=False,
+        separator=separator,
+        skip_lines=after,
+        schema=_schema(width),
+        missing_columns="insert",
+        raise_if_empty=False,
+    )
     try:
-        frame = pl.read_csv(
-            data,
-            has_header=False,
-            separator=separator,
-            skip_lines=after,
-            schema=_schema(width),
-            missing_columns="insert",
-            raise_if_empty=False,
-        )
+        frame = _convert(scan, typed) if typed else None
+        frame = scan.collect() if frame is None else frame
     except pl.exceptions.PolarsError:
         return None
     return frame.with_row_index(_LINE, after + 1) if frame.height == rows else None
+
+
+def _convert(scan: pl.LazyFrame, typed: list[pl.Expr]) -> pl.DataFrame | None:
+    """Convert columns as they are read, in parallel and keeping no text; None if a cell fails."""
+    names = [column.meta.output_name() for column in typed]
+    filled = pl.sum_horizontal(pl.col(names).is_not_null().cast(pl.UInt8))
+    query = scan.with_columns(*typed, lost=filled).with_columns(lost=pl.col("lost") != filled)
+    if query.head(1000).collect()["lost"].any():
+        return None
+    frame = query.collect()
+    return None if frame["lost"].any() else frame.drop("lost")
 
 
 def _read_carefully(
