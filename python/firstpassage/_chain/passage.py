@@ -7,9 +7,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from firstpassage import _checks, _memory, _native
 from firstpassage._chain.absorption import Absorption
+from firstpassage._chain.distribution import Distributions, Question
 from firstpassage._chain.labels import LabelArray, Labels, States
 from firstpassage._chain.wide import Floats, Mask, Positions, Wide
 
@@ -43,6 +45,7 @@ class Passage:
         self._lag = lag
         # When conditioned on arrival: each state's probability of it in the original chain.
         self._arrival = arrival
+        self._distributions = Distributions(absorption, lag)
 
     def __repr__(self) -> str:
         sets = {"to": self._absorption.target, "avoiding": self._absorption.avoid}
@@ -95,6 +98,25 @@ class Passage:
         """The probability of ending in each state: zero off the target and the avoided states."""
         exits = self._absorption.exits
         return self._each_start(start, (len(self._labels),), lambda w: exits(w).shown(log=log))
+
+    def survival(self, times: ArrayLike, start: Start, *, log_times: bool = False) -> Answer:
+        """`P(T > t)` to 1e-8, which tends to the probability of never arriving.
+
+        The answer has the shape of `times`, with a row for each of several starts.
+        `log_times=True` reads `times` as natural logarithms.
+        """
+        return self._distribution(self._distributions.survival(times, log_times), start)
+
+    def density(self, times: ArrayLike, start: Start, *, log_times: bool = False) -> Answer:
+        """The density of the time; in discrete time `P(T = t)`, which is 0 between steps.
+
+        `log_times=True` reads `times` as natural logarithms and gives the density of `ln T`.
+        """
+        return self._distribution(self._distributions.density(times, log_times), start)
+
+    def quantile(self, q: ArrayLike, start: Start, *, log: bool = False) -> Answer:
+        """The least `t` with `P(T ≤ t) ≥ q`, to a relative 1e-6: `inf` if there is none."""
+        return self._distribution(self._distributions.quantile(q, log), start)
 
     def to_polars(self) -> pl.DataFrame:
         """A row for each state. A value beyond a double's range is null, and right in its log."""
@@ -174,6 +196,11 @@ class Passage:
                 f"the time from state {self._labels.name(asked[doubtful[asked]][0])} is so nearly "
                 "certain that its spread is lost in the rounding of its mean"
             )
+
+    def _distribution(self, question: Question, start: Start) -> Answer:
+        if not isinstance(start, Mapping):
+            self._distributions.require_few(self.states[self._positions(start), None].size)
+        return _answer(self._each_start(start, *question))
 
     def _each_start(
         self, start: Start, shape: tuple[int, ...], answer: Callable[[Wide], Floats]
