@@ -50,7 +50,7 @@ PARTS = {
     "walk": Part(
         SelfAffineWalk,
         "time",
-        quick={20: 40_000, 30: 18_000, 40: 9_000, 50: 5_000, 60: 3_200, 70: 2_200, 80: 1_600},
+        quick={20: 30_000, 30: 14_000, 40: 7_000, 50: 4_000, 60: 2_600, 70: 1_800, 80: 1_200},
         full={
             20: 900_000,
             30: 400_000,
@@ -64,13 +64,13 @@ PARTS = {
     "sk": Part(
         SherringtonKirkpatrick,
         "time",
-        quick={4: 1_000_000, 6: 1_000_000, 8: 200_000, 10: 20_000, 12: 6_000},
+        quick={4: 1_000_000, 6: 1_000_000, 8: 200_000, 10: 16_000, 12: 4_000},
         full={4: 200_000_000, 6: 30_000_000, 8: 4_500_000, 10: 700_000, 12: 100_000},
     ),
     "sk-relaxation": Part(
         SherringtonKirkpatrick,
         "relaxation_time",
-        quick={4: 100_000, 6: 40_000, 8: 5_000, 10: 300, 12: 24},
+        quick={4: 100_000, 6: 30_000, 8: 4_000, 10: 256, 12: 16},
         full={4: 2_000_000, 6: 400_000, 8: 60_000, 10: 6_000, 12: 600},
     ),
 }
@@ -152,6 +152,7 @@ def present(
         report.or_reason(report.summary_table, relaxation),
         *panels[2:],
         report.or_reason(report.scaling_table, spins),
+        Note("The mean is nearly a + bN with a large a, so its log-log slope is far below 1."),
         report.or_reason(report.tail_table, spins),
         report.TAIL_NOTE,
         Picture(
@@ -204,7 +205,7 @@ def _exponents(walk: Digest, spins: Digest, relaxation: Digest) -> Table:
     add("walk: ψ in mean Γ ∝ L^ψ", "ψ = H = 0.5", partial(power, walk.groups, "mean"))
     rows.append(["walk: the same slope without disorder", f"{_diffusion_slope(walk):.3f}", "–"])
     offset_power = partial(_scaling.fit_offset_power, spins.groups, "mean")
-    add("spins: ψ in mean Γ = a + b N^ψ", "1", offset_power)
+    add("spins: ψ in mean Γ = a + b N^ψ", "1 (linear)", offset_power)
     for data, name in [(spins, "Γ"), (relaxation, "relaxation")]:
         for group in data.groups[:3]:
             label = f"spins: η of {name} above u = {_ABOVE}, N = {_size(group)}"

@@ -65,7 +65,7 @@ class Task:
                 **self.shards[0].ensemble.parameters,
                 **{f"log_{name}": values for name, values in logs.items()},
             }
-        )
+        ).cast({pl.Int32: pl.Int64})
         return [each.encode(frame.slice(each.first - first, each.samples)) for each in self.shards]
 
 
