@@ -62,6 +62,7 @@ SAME = {
     "comments": "# one, two, three, four\n" + CLEAN.replace("5\n", '5\n % a "b\n// c\n#d\n'),
     "trailing comments": CLEAN.replace("0.5\n", "0.5  # fast\n"),
     "trailing comments among blanks": rows_as("{} {} {}").replace("0.5\n", "0.5 # very fast\n"),
+    "a short trailing comment": rows_as("{} {} {}").replace("0.5\n", "0.5 #fast\n"),
     "commented-out edges": CLEAN + "#NA,007,9\n# NA,null,9\n",
     "commented header": "# rates from A to B\n# source dest rate\n" + BODY,
     "title": "Rates from A to B\nExported,2024\n\n" + CLEAN,
@@ -141,6 +142,7 @@ def test_a_broken_row_is_named(tmp_path, row, cause):
         ("source,to,target,rate\na,b,c,1\n", "could both be"),
         ("source,dest,rate,probability\na,b,1,1\n", "several kinds"),
         ("a,b,1\nsource,dest,rate\nb,a,1\n", "header is below"),
+        ("a b 1\nsource dest rate\nb a 1\n", "header is below"),
         ("source dest rate note\na b 1 x\na 2 3\n", "line 3: 3 values"),
         ("source,dest,rate,note\na,b,0.25,x\nb,a,0.1", "truncated"),
         ("source,dest,probability\na,b,0.7\na,c,0.7\n", "total 1.4"),
@@ -148,6 +150,8 @@ def test_a_broken_row_is_named(tmp_path, row, cause):
         (gzip.compress(CLEAN.encode())[:-9], "truncated"),
         (CLEAN.encode("utf-16")[:-1], "truncated"),
         (CLEAN.encode().replace("é".encode(), b"\xe9", 1), "line 2: the file mixes"),
+        pytest.param("1," * 2**21, "beyond the limit", id="one long line"),
+        pytest.param("1," * 2000, "1 by 2,000 cells", id="one wide row"),
         (b"\x80\x04\x95 anything", "pickle"),
     ],
 )
@@ -236,6 +240,13 @@ def test_accents_composed_or_not_are_one_state(tmp_path):
     assert apart in fp.read(write(tmp_path / "b.csv", CLEAN.replace("béta", apart))).states
 
 
+@pytest.mark.parametrize("slip", ["OPEN", "open.", "op en", "open\u200b"])
+def test_labels_that_look_alike_give_a_warning(tmp_path, slip):
+    with pytest.warns(UserWarning, match="look alike"):
+        chain = fp.read(write(tmp_path / "net.csv", f"{HEADER}open,shut,1\nshut,{slip},2\n"))
+    assert len(chain.states) == 3
+
+
 def test_labels_whose_hashes_clash_stay_apart(monkeypatch):
     cells = pl.Series([f"s{k % 17}" for k in range(100)])
     monkeypatch.setattr(pl.Series, "hash", lambda self: self.str.len_bytes().cast(pl.UInt64) * 999)
@@ -278,6 +289,11 @@ def test_no_header_needs_only_the_kind(tmp_path, separator, count):
     path = write(tmp_path / "net.txt", rows)
     assert_refused(path, "kind=")
     assert_edges(fp.read(path, kind="rate"), {(k, k + 1): k + 1.5 for k in range(count)})
+
+
+def test_a_first_edge_is_not_taken_for_a_header(tmp_path):
+    path = write(tmp_path / "net.csv", "source,target,2\ntarget,source,3\n")
+    assert_edges(fp.read(path, kind="rate"), {("source", "target"): 2, ("target", "source"): 3})
 
 
 @pytest.mark.parametrize("first", ["1,2", "1,2,oops", "x,y,z", "1"])

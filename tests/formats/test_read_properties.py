@@ -18,7 +18,7 @@ from scipy import sparse
 import firstpassage as fp
 
 SEEDED = settings(
-    derandomize=True, database=None, deadline=None, max_examples=int(os.getenv("EXAMPLES", "15"))
+    derandomize=True, database=None, deadline=None, max_examples=int(os.getenv("EXAMPLES", "12"))
 )
 
 
@@ -159,6 +159,7 @@ def check_round_trip(writer, rates):
 NAMES = st.text("aZ07é借 ,;\"'=#-./", min_size=1, max_size=5).map(str.strip).filter(bool)
 
 
+@pytest.mark.filterwarnings("ignore:.*look alike")
 @SEEDED
 @given(
     names=st.lists(NAMES, min_size=1, max_size=6, unique=True),

@@ -8,6 +8,7 @@ import polars as pl
 from firstpassage._formats.dense import is_numbering, read_dense
 from firstpassage._formats.edges import note_title, read_headed, read_headless
 from firstpassage._formats.header import find_header
+from firstpassage._formats.limits import MAX_LINE
 from firstpassage._formats.network import TOLERANCE, Network
 from firstpassage._formats.numbers import looks_numeric, parse_numbers
 from firstpassage._formats.request import shown
@@ -65,6 +66,11 @@ def _head(text: Text) -> list[Line]:
     head: list[Line] = []
     content = size = 0
     for line in text.lines():
+        if len(line.content) > MAX_LINE:
+            raise ValueError(
+                f"{text.at(line)} is beyond the limit of {MAX_LINE:,} characters; "
+                "put each edge, or each row of a matrix, on a line of its own"
+            )
         head.append(line)
         content, size = content + (not line.is_comment), size + len(line.content)
         if not content:

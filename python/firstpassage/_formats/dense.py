@@ -8,7 +8,7 @@ from firstpassage._formats.labels import Labels, index_labels
 from firstpassage._formats.matrix import matrix_network, stored
 from firstpassage._formats.network import Network
 from firstpassage._formats.numbers import Indices, first_true, looks_numeric, parse_numbers
-from firstpassage._formats.request import counted, shown
+from firstpassage._formats.request import shown
 from firstpassage._formats.table import Table, read_table, split_line
 from firstpassage._formats.text import Line, Text
 
@@ -20,6 +20,9 @@ def is_numbering(cells: list[str]) -> bool:
 
 def read_dense(text: Text, separator: str, width: int, above: list[Line], first: Line) -> Network:
     """Read rows of `width` cells from line `first` on. The shape tells which cells are labels."""
+    # Columns are costly, so a very wide table is not even read unless it is as long.
+    if width > 1000 and (count := sum(1 for _ in text.content())) < width - 1:
+        raise _not_square(text, first, count, width)
     table = read_table(text, width, after=first.number - 1, separator=separator)
     top = split_line(first.content, separator)
     names: list[str] | None = None
@@ -40,11 +43,7 @@ def read_dense(text: Text, separator: str, width: int, above: list[Line], first:
         names or not all(map(looks_numeric, table[0].drop_nulls()))
     )
     if not count or (count != width and not labelled) or (names and not names[0] and not labelled):
-        raise ValueError(
-            f"{text.path}, from line {first.number}: {counted(count, 'row')} "
-            f"of {width} cells make no square matrix, so the file may be truncated; if it is an "
-            "edge list, give it a header such as 'source,dest,rate'"
-        )
+        raise _not_square(text, first, count, width)
     states, row_of, column_of = _states(text, table, labelled, names, heading)
 
     def place(k: int) -> str:
@@ -62,6 +61,14 @@ def read_dense(text: Text, separator: str, width: int, above: list[Line], first:
         numbers[found],
         lambda k: place(int(found[k])),
         text.request,
+    )
+
+
+def _not_square(text: Text, first: Line, count: int, width: int) -> ValueError:
+    return ValueError(
+        f"{text.path}, from line {first.number}: a table of {count:,} by {width:,} cells is no "
+        "square matrix, so the file may be truncated; if it is an edge list, give it a header "
+        "such as 'source,dest,rate'"
     )
 
 

@@ -16,7 +16,7 @@ def read_headed(text: Text, header: Header, head: list[Line]) -> Network:
     above = [line for line in head if line.number < header.line.number and not line.is_comment]
     for line in above:
         cells = split_line(line.content, header.separator)
-        if len(cells) == layout.width and layout.fits(cells) and header.separator != BLANKS:
+        if len(cells) == layout.width and layout.fits(cells):
             raise ValueError(
                 f"{text.at(line)}: this looks like an edge, but the header is below it, on line "
                 f"{header.line.number}; move the header up, or make the line a comment with #"

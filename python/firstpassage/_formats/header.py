@@ -118,7 +118,7 @@ def choose_columns(names: list[str], where: str, request: Request) -> Layout:
     return Layout(source, dest, value, kind, len(names))
 
 
-def names_ends(names: list[str], request: Request) -> bool:
+def _names_ends(names: list[str], request: Request) -> bool:
     if request.columns:
         return all(_named(names, wanted) for wanted in request.columns[:2])
     keys = [_key(name) for name in names]
@@ -133,7 +133,9 @@ def _readings(line: Line, request: Request) -> Iterator[Header]:
         # In "source dest rate (1/s)" the unit is not a column.
         glued = re.sub(r"[ \t]+(?=[(\[])", "", content) if separator == BLANKS else content
         names = split_line(glued, separator)
-        if names_ends(names, request):
+        # "start,end,0.5" is an edge.
+        is_edge = len(names) == 3 and looks_numeric(names[2]) and not request.columns
+        if _names_ends(names, request) and not is_edge:
             yield Header(line, separator, names)
             if line.is_comment:  # as numpy.savetxt leaves it, whatever the rows' separator
                 yield from (Header(line, other, names) for other in SEPARATORS)

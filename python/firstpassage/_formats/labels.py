@@ -103,6 +103,7 @@ def _settle_names(names: pl.Series, place: Place, request: Request) -> pl.Series
             request.notes.append(f"labels such as {shown(example)} were read as integers")
             return real.cast(pl.Int64)
     composed = names.str.normalize("NFC")
+    _warn_of_lookalikes(composed.unique() if not composed.equals(names) else names, request)
     if not composed.equals(names) and (twice := composed.is_duplicated()).any():
         request.notes.append(
             f"labels such as {shown(composed.filter(twice).min())} are spelt both with composed "
@@ -110,3 +111,14 @@ def _settle_names(names: pl.Series, place: Place, request: Request) -> pl.Series
         )
         return composed.zip_with(twice, names)
     return names
+
+
+def _warn_of_lookalikes(names: pl.Series, request: Request) -> None:
+    """A slip of the shift key would otherwise make two states of one, unseen."""
+    keys = names.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s\p{Cf}]|\.$", "")
+    if keys.n_unique() < len(keys):
+        first, second = names.filter(keys == keys.filter(keys.is_duplicated()).min()).sort()[:2]
+        request.guesses.append(
+            f"{request.files[0]}: the labels {shown(first)} and {shown(second)} look alike but "
+            "were read as two states; if they are one, spell it one way"
+        )

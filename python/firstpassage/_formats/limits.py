@@ -4,6 +4,7 @@ from firstpassage._memory import require
 
 MAX_STATES = 10**8
 MAX_ENTRIES = 10**9
+MAX_LINE = 2**21
 
 # An archive may always expand to FREE_EXPANSION; past that, by MAX_RATIO at most.
 FREE_EXPANSION = 256 * 2**20

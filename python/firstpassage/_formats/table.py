@@ -126,7 +126,11 @@ def read_table(
         padded = b" " in data or (separator != "\t" and b"\t" in data)
         exact = not quoted or not (b' "' in data and re.search(rb'[\n,;|\t] +"', data))
     frame = _read_quickly(data, width, after, separator, rows, typed or []) if exact else None
+    if frame is not None and separator == BLANKS and frame[str(width)].is_not_null().any():
+        frame = None  # perhaps comments at the ends of lines
     if frame is None:
+        if not quoted:
+            _refuse_wide(text, data, width, after, separator)
         frame = _read_carefully(text, data, width, after, separator)
     if padded or quoted or not data.isascii():
         trimmed = pl.col(pl.String).str.strip_chars()
@@ -233,6 +237,15 @@ def _convert(scan: pl.LazyFrame, typed: list[pl.Expr]) -> pl.DataFrame | None:
         return None
     frame = query.collect()
     return None if frame["lost"].any() else frame.drop("lost")
+
+
+def _refuse_wide(text: Text, data: bytes, width: int, after: int, separator: str) -> None:
+    """Find a line with too many cells, without waiting for the careful reader to get there."""
+    lines = pl.read_lines(b"\n" + data).to_series()  # now a line's position is its number
+    wide = (lines.str.count_matches(separator, literal=True) >= width).arg_true()
+    for number in wide.filter(wide > after).head(1000):
+        if len(split_line(lines[number], separator)) > width:
+            raise _too_wide(f"{text.path}, line {number}", width, separator)
 
 
 def _read_carefully(

@@ -24,6 +24,7 @@ _CODE_PAGES = [
     *(f"cp{number}" for number in (*range(1250, 1259), 850, 866, 874, 932, 949, 950)),
     *("gb18030", "euc_jp", "koi8_r", "mac_roman"),
 ]
+_VISIBLE = re.compile(rb'[^\s,;|"][^\n]*')
 _WORD = re.compile(rb"[^\x00-\x2f\x3a-\x3f]+")
 
 
@@ -52,15 +53,15 @@ class Text:
 
     def lines(self) -> Iterator[Line]:
         """The lines that hold more than blanks and separators."""
-        start, number = 0, 1
-        while start < len(self.data):
-            end = self.data.find(b"\n", start)
-            end = len(self.data) if end < 0 else end
+        end, number = 0, 1
+        while found := _VISIBLE.search(self.data, end):
+            start = self.data.rfind(b"\n", 0, found.start()) + 1
+            number += self.data.count(b"\n", end, start)
+            end = found.end()
             raw = self.data[start:end].decode()
-            if raw.strip().strip(',;|" \t'):
-                # Tabs stay, since a leading one marks an empty cell.
-                yield Line(number, raw.strip() if raw.lstrip()[0] in "#%!/" else raw.strip(" "))
-            start, number = end + 1, number + 1
+            if bare := raw.strip():
+                # Tabs stay around a row, since a leading one marks an empty cell.
+                yield Line(number, bare if bare.startswith(COMMENT_MARKS) else raw.strip(" "))
 
     def content(self) -> Iterator[Line]:
         """The lines that are not comments."""
@@ -137,9 +138,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def _code_page(path: Path, data: bytes, request: Request) -> str:
     """Guess a legacy code page. Digits and separators are alike in all, so only names can err."""
-    start = max(re.search(rb"[\x80-\xff]|\Z", data).start() - 100, 0)  # type: ignore[union-attr]
-    found = (word for match in _WORD.finditer(data, start) if not (word := match[0]).isascii())
-    words = list(dict.fromkeys(islice(found, 20_000)))
+    words = list(dict.fromkeys(islice(_accented_words(data), 20_000)))
     legacy = [word for word in words if not _is_utf8(word)]
     modern = [word for word in words if _is_utf8(word)]
     # Two spellings of one name would split a state in two. Double-byte text is valid UTF-8 now
@@ -161,6 +160,13 @@ def _code_page(path: Path, data: bytes, request: Request) -> str:
         'page, as in encoding="cp1250"'
     )
     return encoding
+
+
+def _accented_words(data: bytes) -> Iterator[bytes]:
+    for found in re.finditer(rb"[\x80-\xff][^\r\n]*", data):
+        before = data[max(found.start() - 100, 0) : found.start()].rpartition(b"\n")[2]
+        words = _WORD.findall(before.rpartition(b"\r")[2] + found[0])
+        yield from (word for word in words if not word.isascii())
 
 
 def _looks_western(words: list[bytes]) -> bool:
