@@ -89,12 +89,19 @@ def _period(count: int, source: Positions, dest: Positions) -> int:
 
 
 def likely_periods(chain: Transient) -> list[int]:
-    """Numbers of steps over which a discrete chain may repeat itself, exactly or nearly."""
+    """Numbers of steps over which a discrete chain may repeat itself: exactly, then nearly."""
     source, dest, chances = chain.moves()
     common = chances.narrow() > _RARE
     exact = _period(chain.edges.states, source, dest)
     near = _period(chain.edges.states, source[common], dest[common])
     return list(dict.fromkeys([exact, math.lcm(exact, 2), near, math.lcm(exact, near), 1]))
+
+
+def only_plain_cycles(chain: Transient) -> bool:
+    """Whether each class of a discrete chain is one cycle, so that its period is all it repeats."""
+    source, dest, _ = chain.moves()
+    member = _classes(chain.edges.states, source, dest)
+    return bool(np.bincount(source[member[source] == member[dest]]).max(initial=0) <= 1)
 
 
 def time_to_hold(chain: Transient) -> Wide:
@@ -116,8 +123,6 @@ def with_phases(
     It has exactly that period, and starts in phase 0. None if it has too many edges.
     """
     size = chain.size
-    if period == 1:
-        return chain, np.arange(size), np.zeros(size, int)
     if period > most_edges:
         return None
     source, dest, chances = chain.moves()

@@ -2,8 +2,8 @@
 
 The state is `p(t) = Σ w exp(s t) startᵀ (A + s)⁻¹` over points `s` of the hyperbola, by the
 trapezoidal rule (Weideman and Trefethen). In discrete time `exp(s)` is the point of the generating
-function, so `A + s` becomes `A + exp(s) − 1`. A chain of period `d` has the same poles around every
-`d`-th root of unity, which together multiply the sum by `d` in the right phase and cancel otherwise.
+function, so `A + s` becomes `A + exp(s) − 1`. A chain of period `d` has the same poles around each
+`d`-th root of unity. Together they multiply the sum by `d` in the right phase, and else cancel.
 """
 
 from __future__ import annotations
@@ -11,15 +11,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from firstpassage._chain.distribution.transient import Curves, Transient
+from firstpassage._chain.distribution.transient import Complexes, Curves, Transient
 from firstpassage._chain.wide import Floats, Positions, Wide
-
-Complexes: TypeAlias = NDArray[np.complex128]
 
 # A window's times span a factor of 2**BITS.
 BITS = 3
@@ -29,6 +25,8 @@ _RATIO = 2.0**BITS
 _DIGITS = 29.0
 _ERROR = 1e-12
 _LANES = 8
+# Up to this period, each phase has a column for the paths that remain in it.
+_FEW_PHASES = 12
 _TERMS_AT_ONCE = 1 << 20
 
 
@@ -51,7 +49,7 @@ def _rule(level: int) -> tuple[Complexes, Complexes]:
     along = 1j * spacing * np.arange(count) - angle
     weights = scale * spacing / math.pi * np.cos(along)
     weights[0] /= 2
-    return scale * (1 + np.sin(along)), weights
+    return scale * (1 + np.sin(along)), np.asarray(weights, np.complex128)
 
 
 def _expm1_over(w: Complexes) -> Complexes:
@@ -65,36 +63,51 @@ def _remainder(steps: Wide, period: int) -> Positions:
         return np.zeros(len(steps), int)
     shift = np.maximum(steps.exponent - 53, 0)
     head = Wide(steps.mantissa, steps.exponent - shift).narrow() % period
-    return head.astype(int) * np.array([pow(2, int(bits), period) for bits in shift]) % period
+    powers = np.array([pow(2, int(bits), period) for bits in shift])
+    return np.asarray(head.astype(int) * powers % period)
 
 
 class Transform:
-    """The transforms from one start, of a chain whose states each have a phase mod `period`."""
+    """The transforms from one start, of a chain whose states each have a phase mod `period`.
+
+    With a rate of `decay` that no mode falls short of, the hyperbolas move left by it. Their errors
+    then decay too, which keeps a far upper tail accurate, and the lower tail is found from it.
+    """
 
     def __init__(
-        self, chain: Transient, start: Floats, probes: Floats, phase: Positions, period: int
+        self,
+        chain: Transient,
+        start: Floats,
+        probes: Floats,
+        phase: Positions,
+        period: int,
+        decay: Wide,
     ) -> None:
         self.chain, self.period = chain, period
         self._start, self._probes, self._phase = start, probes, phase
         self.exit_phases = np.unique(phase[chain.exits.nonzero[:-1]])
+        self._waiting_phases = range(period if period <= _FEW_PHASES else 0)
+        self._decay = decay if self._waiting_phases else Wide(0.0)
 
     def seconds(self, window: int, level: int) -> float:
         """The predicted cost of a window."""
         entries, products, _, _ = self.chain.system.native.cost()
-        columns = len(self.exit_phases) + 2 * PROBES
-        point = 2e-10 * products + 5e-9 * entries + (3e-8 + 1e-9 * columns) * self.chain.size
-        wide = abs(BITS * window + self.chain.pace.exponent) > 390
-        return _shape(level)[3] * (point + 1e-6) * (8 if wide else 1)
+        columns = len(self.exit_phases) + len(self._waiting_phases) + 2 * PROBES
+        point = 3e-10 * products + 1e-8 * entries + (3e-8 + 1e-9 * columns) * self.chain.size
+        slowdown = 1 if self.chain.in_doubles(BITS * window) else 8
+        return 1e-3 + _shape(level)[3] * (point * slowdown + 5e-6 + 3e-7 * columns)
 
     @cached_property
     def _columns(self) -> list[Wide]:
-        exits, phase = self.chain.exits, np.r_[self._phase, 0]
-        return [*(exits.where(phase == own) for own in self.exit_phases), Wide(self.chain.inner)]
+        exits, phase = self.chain.exits, np.r_[self._phase, -1]
+        arriving = [exits.where(phase == own) for own in self.exit_phases]
+        return arriving + [Wide(phase == own) for own in self._waiting_phases]
 
     def window(self, index: int, level: int) -> Window:
         chain, bits = self.chain, BITS * index
         tick = math.ldexp(1, -bits) if chain.discrete else 0.0
-        points, weights = _rule(level)
+        decay = float((self._decay * Wide(1.0, bits)).narrow())
+        points, weights = _rule(level)[0] - decay, _rule(level)[1]
         ends = [pow(2, max(bits + later, 0), self.period) for later in (0, BITS)]
         probes = [
             Wide(np.r_[probe * (self._phase == phase), 0])
@@ -102,23 +115,17 @@ class Transform:
             for probe in self._probes
         ]
         columns, shifts = [*self._columns, *probes], points * _expm1_over(points * tick)
-        parts = chain.system.native.transforms(
-            chain.edges.network,
-            Wide(np.r_[self._start, 0]).parts,
-            [column.parts for column in columns],
-            (Wide(shifts.real, -bits).parts, Wide(shifts.imag, -bits).parts),
-            chain.edges.resources(),
-        )
+        parts = chain.transforms(self._start, columns, shifts, -bits)
         count = len(self.exit_phases)
         unit = Wide(1.0, np.where(np.arange(len(columns)) < count, 0, -bits))
-        real, imaginary = ((Wide(*part).reshape(len(points), -1) * unit).narrow() for part in parts)
+        real, imaginary = ((part * unit).narrow() for part in parts)
         terms = (real + 1j * imaginary) * weights[:, None]
         states = terms[:, count:] * (self.period * np.exp(points * tick))[:, None]
-        first = np.exp(points) @ states[:, 1 : 1 + PROBES]
-        last = np.exp(points * _RATIO) @ states[:, -PROBES:]
-        return Window(
-            self, index, level, tick, points, terms[:, :count], states[:, 0], first.real, last.real
-        )
+        remaining, probed = np.split(states, [len(self._waiting_phases)], axis=1)
+        first = (np.exp(points) @ probed[:, :PROBES]).real
+        last = (np.exp(points * _RATIO) @ probed[:, -PROBES:]).real
+        exits = terms[:, :count]
+        return Window(self, index, level, tick, decay, points, exits, remaining, first, last)
 
 
 @dataclass(frozen=True)
@@ -129,6 +136,7 @@ class Window:
     index: int
     level: int
     tick: float
+    decay: float
     points: Complexes
     exits: Complexes
     remaining: Complexes
@@ -136,7 +144,8 @@ class Window:
     first: Floats
     last: Floats
 
-    def curves(self, times: Wide) -> Curves:
+    def curves(self, times: Wide, inherited: Floats | float = 0.0) -> Curves:
+        """`inherited` is the error of each tail at the window's start."""
         period, bits = self.transform.period, BITS * self.index
         scaled = Wide(times.mantissa, times.exponent - bits).narrow()
         phases, values = _remainder(times, period), np.empty((len(times), 3))
@@ -145,9 +154,11 @@ class Window:
             terms, chosen = self._terms(phase), np.flatnonzero(phases == phase)
             for rows in np.split(chosen, range(batch, len(chosen), batch)):
                 values[rows] = (np.exp(np.outer(scaled[rows], self.points)) @ terms).real
-        if period > 1:
-            values[:, 1] = 1 - values[:, 0]
-        errors = np.tile(self._errors, (len(times), 1))
+        fading = np.exp(-self.decay * (scaled - 1))[:, None]
+        errors = fading * (self._errors + inherited)
+        if self.decay or not self.remaining.size:
+            found, other = (1, 0) if self.decay else (0, 1)
+            values[:, other], errors[:, other] = 1 - values[:, found], errors[:, found] + _ERROR
         return Curves(values[:, :2], errors, Wide(values[:, 2], -bits))
 
     def _terms(self, phase: int) -> Complexes:
@@ -158,12 +169,13 @@ class Window:
         delayed = (self.exits * np.exp(-self.tick * np.outer(points, since))).sum(axis=1)
         arrived = delayed / (points * _expm1_over(-period * self.tick * points))
         density = period * self.exits[:, since == 0].sum(axis=1)
-        return np.stack([arrived, self.remaining, density], axis=1)
+        remaining = self.remaining[:, phase : phase + 1].sum(axis=1)
+        return np.stack([arrived, remaining, density], axis=1)
 
     @cached_property
     def _errors(self) -> Floats:
-        growth = np.exp(np.maximum(self.points.real, _RATIO * self.points.real))
-        sizes: Floats = growth @ np.abs(self._terms(0)[:, :2])
-        if self.transform.period > 1:
-            sizes[1] = sizes[0] + 1
-        return _ERROR * sizes
+        real = self.points.real
+        growth = np.exp(real + (_RATIO - 1) * np.maximum(real + self.decay, 0))
+        phases = range(max(self.remaining.shape[1], 1))
+        sizes = [growth @ np.abs(self._terms(phase)[:, :2]) for phase in phases]
+        return np.asarray(_ERROR * np.max(sizes, axis=0))

@@ -28,12 +28,13 @@ _AGREEMENT = 3e-10
 # A mode that has decayed by exp(−_DEAD) no longer matters.
 _DEAD = 30.0
 # Predicted seconds for one window: on the first two hyperbolas, and on a steeper one.
-_PLAIN_SECONDS, _STEEP_SECONDS = 600.0, 30.0
+_PLAIN_SECONDS, _STEEP_SECONDS = 600.0, 20.0
 _MOST_LEVEL = 13
 _MOST_PHASE_EDGES = 2e7
 _MOST_COLUMN_ENTRIES = 3e7
-# Beyond this many steps for each state, a cycle's ripple in the tails is below rounding.
-_SMOOTH_STEPS = 1e13
+# A cycle delays an arrival by less than a step for each state. After this many times as long,
+# its ripple in the tails is negligible.
+_SMOOTH_STEPS = 1e11
 
 
 class Unresolved(Exception):
@@ -44,6 +45,16 @@ def window_of(times: Wide) -> Positions:
     return np.asarray((times.exponent - 1) // BITS, np.int64)
 
 
+def _first_window(period: int, level: int) -> int:
+    """Before this, a hyperbola would reach the next root of unity."""
+    return math.ceil((math.log2(16 * period) + level) / BITS)
+
+
+def _starts_from(probes: Floats, window: Window) -> bool:
+    """The median size of the probes of a difference estimates its 1-norm."""
+    return bool(np.median(np.abs(probes - window.first)) <= _AGREEMENT * math.exp(-window.decay))
+
+
 @dataclass(frozen=True)
 class _Checked:
     """A window that agrees with every one since `since`, by `gap` in each tail at its start."""
@@ -52,18 +63,21 @@ class _Checked:
     since: float
     gap: Floats
 
+    def curves(self, times: Wide) -> Curves:
+        return self.window.curves(times, 4 * self.gap)
+
 
 class Inversion:
-    def __init__(self, chain: Transient, start: Floats, stepping: Stepping) -> None:
-        self._chain, self._start, self._stepping = chain, start, stepping
+    def __init__(self, chain: Transient, start: Floats, stepping: Stepping, decay: Wide) -> None:
+        self._chain, self._start, self._stepping, self._decay = chain, start, stepping, decay
         self._probes = np.random.default_rng(0).standard_cauchy((PROBES, chain.size))
         self._transforms: dict[int, Transform | None] = {}
         self._windows: dict[tuple[int, int, int], Window] = {}
         self._checked: dict[int, _Checked] = {}
-        # Windows that go back to stepping, which are right in every phase.
+        # The windows of a discrete chain that are right in every phase.
         self._anchored: dict[int, _Checked] = {}
         self._stepped: dict[int, Floats] = {}
-        self._allowance = math.inf
+        self._allowance, self._steep_seconds = math.inf, 0.0
 
     def curves(self, times: Wide, allowance: float, *, density: bool) -> Curves:
         """For times in one window, unless that costs more than `allowance` seconds.
@@ -74,11 +88,24 @@ class Inversion:
         # Overflow on a hyperbola only makes its check fail.
         with np.errstate(all="ignore"):
             if index in self._anchored or self._may_keep_phase(index, density):
-                checked = self._from_stepping(index)
-            else:
-                checked = self._from_earlier(index)
-        curves = checked.window.curves(times)
-        return Curves(curves.tails, curves.errors + 4 * checked.gap, curves.density)
+                return self._in_phase(index).curves(times)
+            curves = self._from_earlier(index).curves(times)
+        if not self._chain.discrete or BITS * index < math.log2(_SMOOTH_STEPS * self._chain.size):
+            return curves
+        ripple = (abs(curves.density) * self._chain.size).narrow()
+        return Curves(curves.tails, curves.errors + ripple[:, None], curves.density)
+
+    def seconds(self) -> float:
+        """The predicted cost of the cheapest window."""
+        return self._plain.seconds(-int(self._chain.pace.exponent) // BITS, 0)
+
+    def affordable(self) -> bool:
+        return self.seconds() <= _PLAIN_SECONDS
+
+    @cached_property
+    def _plain(self) -> Transform:
+        phase = np.zeros(self._chain.size, int)
+        return Transform(self._chain, self._start, self._probes, phase, 1, self._decay)
 
     @cached_property
     def _rotation(self) -> int:
@@ -113,26 +140,35 @@ class Inversion:
         known = [j for j in known if self._checked[j].since <= head]
         if not known:
             known = [head + 1]
-            self._checked[head + 1] = self._first_pair(head, index - head + 1)
+            self._checked[head + 1] = self._first_pair(self._plain, head, index - head + 1)
         return self._march(self._checked, max(known), index)
 
-    def _first_pair(self, head: int, windows: int) -> _Checked:
+    def _first_pair(self, transform: Transform, head: int, windows: int) -> _Checked:
         """Either of the two may be at fault, so both steepen."""
-        transform = self._transform(1)
-        assert transform is not None
-        for level in itertools.count():
-            earlier = self._window(transform, head, level, 2 if level else windows)
+        level = 0
+        while True:
+            earlier = self._window(transform, head, level, windows)
             for own in range(level + 1):
                 later = self._window(transform, head + 1, own, 1)
                 if (gap := self._link(earlier, later)) is not None:
                     return _Checked(later, head, gap)
-        raise AssertionError
+            level += 1
 
-    def _from_stepping(self, index: int) -> _Checked:
+    def _in_phase(self, index: int) -> _Checked:
+        """Plain cycles have only real poles besides their period's. Others go back to stepping."""
+        period = self._periods[0]
+        plain = self._plain_cycles and _first_window(period, 0) < index
+        new = index not in self._anchored and index - 1 not in self._anchored
+        if plain and new and (transform := self._transform(period)) is not None:
+            self._anchored[index] = self._first_pair(transform, index - 1, 2)
         if not any(j <= index for j in self._anchored):
             anchor = self._anchor(index)
             self._anchored[anchor.window.index] = anchor
         return self._march(self._anchored, max(j for j in self._anchored if j <= index), index)
+
+    @cached_property
+    def _plain_cycles(self) -> bool:
+        return cycles.only_plain_cycles(self._chain)
 
     @cached_property
     def _periods(self) -> list[int]:
@@ -156,8 +192,7 @@ class Inversion:
         raise Unresolved(cause)
 
     def _against_stepping(self, period: int, level: int, index: int) -> _Checked | None:
-        # Before this window the hyperbola would wrap around the unit circle.
-        first = math.ceil((math.log2(16 * period) + level) / BITS)
+        first = _first_window(period, level)
         seconds = self._stepping.state_seconds
         affordable = first <= index and seconds(2 ** (BITS * first)) <= _STEEP_SECONDS
         if not affordable or (transform := self._transform(period)) is None:
@@ -168,9 +203,8 @@ class Inversion:
         window = self._window(transform, first, level, 1 if level else index - first + 1)
         if first not in self._stepped:
             self._stepped[first] = self._probes @ self._stepping.state(2 ** (BITS * first))
-        if not np.median(np.abs(self._stepped[first] - window.first)) <= _AGREEMENT:
-            return None
-        return _Checked(window, -math.inf, np.zeros(2))
+        agrees = _starts_from(self._stepped[first], window)
+        return _Checked(window, -math.inf, np.zeros(2)) if agrees else None
 
     def _march(self, known: dict[int, _Checked], first: int, last: int) -> _Checked:
         for index in range(first + 1, last + 1):
@@ -178,7 +212,7 @@ class Inversion:
             earlier = before.window
             # Either the oscillation has died, or it needs nearly as steep a hyperbola as before.
             for level in itertools.chain([0], itertools.count(max(earlier.level - 1, 1))):
-                window = self._window(earlier.transform, index, level, 1)
+                window = self._window(earlier.transform, index, level, last - index + 1)
                 if (gap := self._link(earlier, window)) is not None:
                     known[index] = _Checked(window, before.since, gap)
                     break
@@ -187,7 +221,7 @@ class Inversion:
     @staticmethod
     def _link(earlier: Window, later: Window) -> Floats | None:
         """How far the tails differ where two windows meet, or None if they disagree."""
-        if not np.median(np.abs(earlier.last - later.first)) <= _AGREEMENT:
+        if not _starts_from(earlier.last, later):
             return None
         time = Wide([1.0], BITS * later.index)
         before, after = earlier.curves(time), later.curves(time)
@@ -204,21 +238,24 @@ class Inversion:
             if level == 0 and seconds > _PLAIN_SECONDS:
                 raise Unresolved("its elimination is too large to repeat for each Laplace variable")
             limit = _STEEP_SECONDS if level > 2 else _PLAIN_SECONDS
-            spent = seconds * (windows + min(level, 2))
+            spent = seconds * windows + (self._steep_seconds + seconds if level else 0)
             if level > _MOST_LEVEL or seconds > limit or spent > self._allowance:
                 raise Unresolved("a long cycle or a strong drift makes it vary too sharply there")
             self._windows[key] = transform.window(index, level)
+            self._steep_seconds += seconds if level else 0
         return self._windows[key]
 
     def _transform(self, period: int) -> Transform | None:
+        if period == 1:
+            return self._plain
         if period not in self._transforms:
             phased = cycles.with_phases(self._chain, self._start > 0, period, _MOST_PHASE_EDGES)
             transform = None
             if phased is not None:
                 chain, state, phase = phased
                 start, probes = self._start[state] * (phase == 0), self._probes[:, state]
-                transform = Transform(chain, start, probes, phase, period)
-                if period > 1 and len(transform.exit_phases) * chain.size > _MOST_COLUMN_ENTRIES:
+                transform = Transform(chain, start, probes, phase, period, self._decay)
+                if len(transform.exit_phases) * chain.size > _MOST_COLUMN_ENTRIES:
                     transform = None
             self._transforms[period] = transform
         return self._transforms[period]

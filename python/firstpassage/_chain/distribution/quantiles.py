@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firstpassage._chain.distribution.law import Law
+from firstpassage._chain.distribution.law import Law, Need
+from firstpassage._chain.distribution.transient import EPSILON
 from firstpassage._chain.wide import Floats, Mask, Positions, Wide
 
 # A quantile is refused unless its time is known to this relative error.
@@ -35,17 +36,21 @@ def floor(times: Wide) -> Wide:
 
 def quantiles(law: Law, levels: Levels) -> tuple[Wide, Mask]:
     """The times, and which of them are in doubt."""
-    times, doubtful = _Search(law, levels, relative=False).run()
-    if doubtful.any():
-        again = np.flatnonzero(doubtful)
-        better, doubtful[again] = _Search(law, levels[again], relative=True).run()
-        times.mantissa[again], times.exponent[again] = better.parts
+    times, doubtful = _Search(law, levels, "tails").run()
+
+    def retry(chosen: Mask, need: Need) -> None:
+        if chosen.any():
+            better, doubtful[chosen] = _Search(law, levels[chosen], need).run()
+            times.mantissa[chosen], times.exponent[chosen] = better.parts
+
+    retry(doubtful & (levels.tail == 1), "late")
+    retry(doubtful.copy(), "relative")
     return times, doubtful
 
 
 class _Search:
-    def __init__(self, law: Law, levels: Levels, *, relative: bool) -> None:
-        self._law, self._levels, self._relative = law, levels, relative
+    def __init__(self, law: Law, levels: Levels, need: Need) -> None:
+        self._law, self._levels, self._need = law, levels, need
         self._discrete = law.chain.discrete
         self._count = len(levels.value)
 
@@ -66,21 +71,25 @@ class _Search:
         """How far past its level each time is, and the error of that. Times cycle over levels."""
         rows = np.arange(len(times))
         levels = self._levels[rows % self._count]
-        curves = self._law.curves(times, relative=self._relative)
+        curves = self._law.curves(times, self._need)
         excess = (curves.tails[rows, levels.tail] - levels.value) * (1 - 2 * levels.tail)
         return excess, curves.errors[rows, levels.tail] + levels.error
 
     def _reached(self, times: Wide) -> Mask:
         excess, error = self._excess(times)
-        # Among very many steps no tie can be told, and allowing for one would only add a bias.
-        slack = np.where(times.exponent <= 30, error, 0) if self._discrete else 0
-        return np.asarray((excess >= -slack) & times.nonzero)
+        if self._discrete:
+            # A level near 1 has been rounded too. Among very many steps no tie can be told.
+            values = np.resize(self._levels.value, len(times))
+            rounding = np.minimum(EPSILON * (1 - values), 1e-9 * values)
+            upper = np.resize(self._levels.tail, len(times))
+            excess = excess + np.where(times.exponent <= 30, error + upper * rounding, 0)
+        return np.asarray((excess >= 0) & times.nonzero)
 
     def _bracket(self) -> tuple[Wide, Wide]:
-        """Strides away from the mean, each twice as long in the logarithm as the last."""
+        """Strides away from the mean, each longer in the logarithm than the last."""
         low = high = self._on_grid(self._law.mean * np.ones(self._count))
         down = self._reached(high)
-        moving, stride = np.ones(self._count, bool), 0.125
+        moving, stride = np.ones(self._count, bool), 0.25
         while moving.any():
             factor = Wide.exp(np.where(down, -stride, stride))
             trial = self._on_grid(low.where(down, high) * factor).where(moving, high)
@@ -89,7 +98,7 @@ class _Search:
                 trial.where(moving & ~down, low.where(moving, high)),
             )
             moving &= self._reached(trial) == down
-            stride *= 2
+            stride *= 1.5
         return low, high
 
     def _narrow(self, low: Wide, high: Wide) -> tuple[Wide, Wide]:

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from firstpassage import _checks, _native
 from firstpassage._chain.absorption import Absorption
 from firstpassage._chain.distribution import cycles
-from firstpassage._chain.distribution.law import Law
+from firstpassage._chain.distribution.law import Law, Need
 from firstpassage._chain.distribution.quantiles import TOLERANCE, Levels, floor, quantiles
 from firstpassage._chain.distribution.squaring import Squaring
 from firstpassage._chain.distribution.transient import EPSILON, Curves, Transient
@@ -106,7 +106,7 @@ class Distributions:
         read = _read_times(times, self._lag, log_times)
 
         def answer(split: _Split) -> Floats:
-            arrived, remaining = self._curves(split, read, read.finite, density=False).tails.T
+            arrived, remaining = self._curves(split, read, read.finite, "survival").tails.T
             remaining = np.clip(np.where(arrived < 0.5, 1 - arrived, remaining), 0, 1)
             return np.asarray(np.minimum(split.never + split.later.narrow() * remaining, 1))
 
@@ -117,7 +117,7 @@ class Distributions:
 
         def answer(split: _Split) -> Floats:
             asked = read.finite if log_times else read.on_grid
-            density = self._curves(split, read, asked, density=True).density
+            density = self._curves(split, read, asked, "density").density
             density = density.where(density.mantissa > 0) * split.later
             if log_times:
                 return (density * read.values).narrow()
@@ -146,10 +146,10 @@ class Distributions:
         return shape, from_weights
 
     @staticmethod
-    def _curves(split: _Split, times: _Times, asked: Mask, *, density: bool) -> Curves:
+    def _curves(split: _Split, times: _Times, asked: Mask, need: Need) -> Curves:
         curves = Curves.finished(len(asked))
         if split.law is not None and asked.any():
-            curves.put(asked, split.law.curves(times.values[asked], density=density))
+            curves.put(asked, split.law.curves(times.values[asked], need))
         return curves
 
     @cached_property
@@ -206,9 +206,9 @@ def _quantiles(split: _Split, q: Floats) -> Wide:
         found, doubtful = quantiles(split.law, Levels(upper.astype(int), value, error))
         if doubtful.any():
             raise _native.AccuracyError(
-                f"the survival is so flat at q = {float(q[inside][doubtful][0])!r}, on a plateau or "
-                f"far in a tail, that rounding could move the time by over {TOLERANCE:g} of itself; "
-                "ask for another level"
+                f"the survival is so flat at q = {float(q[inside][doubtful][0])!r}, on a plateau "
+                f"or far in a tail, that rounding could move the time by over {TOLERANCE:g} of "
+                "itself; ask for another level"
             )
         times.mantissa[inside], times.exponent[inside] = found.parts
     return times

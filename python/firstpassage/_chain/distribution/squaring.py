@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from firstpassage import _memory
 from firstpassage._chain.distribution.transient import EPSILON, NEGLIGIBLE, Curves, Transient
 from firstpassage._chain.wide import Floats, Wide
 
 # Over more steps than this, what underflows in one step could come to matter.
 _MOST_STEPS = 1e270
-_MOST_BYTES = 1.5e9
+_MOST_BYTES = 4e9
 _BATCH = 1024
 # Terms of the Poisson series for one step's time.
 _TERMS = 26
@@ -22,7 +23,7 @@ _TERMS = 26
 def _poisson(means: Floats) -> Floats:
     """A row of probabilities for each mean, which is at most 1."""
     ratios = np.c_[np.exp(-means), means[:, None] / np.arange(1, _TERMS)]
-    return np.cumprod(ratios, axis=1)
+    return np.cumprod(ratios, axis=1, dtype=np.float64)
 
 
 class Squaring:
@@ -36,7 +37,8 @@ class Squaring:
         """The predicted cost of reaching each number of steps."""
         size, powers = self.chain.size + 2.0, np.log2(steps + 1) + 1
         missing = np.maximum(powers - len(self._powers), 0)
-        possible = (steps <= _MOST_STEPS) & (8 * size**2 * powers <= _MOST_BYTES)
+        room = min(_MOST_BYTES - 8 * size**2 * len(self._powers), _memory.available() / 2)
+        possible = (steps <= _MOST_STEPS) & (8 * size**2 * missing <= room)
         if not self.chain.discrete:
             # To arrive so early, a path may need more jumps at once than the series has.
             possible &= steps >= size
@@ -66,7 +68,7 @@ class Squaring:
             arriving = vectors[:, -2]
         else:
             arriving = inner @ (chain.exits / chain.pace).narrow()[:-1]
-        return np.c_[vectors[:, -2:].sum(axis=1), inner.sum(axis=1), arriving]
+        return np.column_stack([vectors[:, -2:].sum(axis=1), inner.sum(axis=1), arriving])
 
     def _power(self, bit: int) -> Floats:
         while len(self._powers) <= bit:
@@ -82,5 +84,5 @@ class Squaring:
         product = step.toarray() if step.nnz > step.shape[0] ** 2 / 20 else step
         total = identity = np.eye(step.shape[0])
         for term in range(_TERMS, 0, -1):
-            total = identity + (product @ total) / term
+            total = identity + np.asarray(product @ total) / term
         return total

@@ -65,7 +65,7 @@ class Stepping:
         vector = self._start
         for step in range(steps):
             vector = self._advance(vector, step)
-        return vector[:-2]
+        return np.asarray(vector[:-2])
 
     def state_seconds(self, steps: float) -> float:
         return steps * self._step_seconds if steps <= _MOST_STEPS else math.inf
@@ -74,7 +74,7 @@ class Stepping:
         return steps + (1 if self._chain.discrete else _reach(steps) + 2)
 
     def _advance(self, vector: Floats, step: int) -> Floats:
-        following: Floats = self._forward @ vector
+        following = np.asarray(self._forward @ vector, float)
         if step % _BLOCK == 0:
             following[following < NEGLIGIBLE] = 0
         return following

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from firstpassage._chain.absorption import Absorption
 from firstpassage._chain.edges import Edges, System
 from firstpassage._chain.wide import Floats, Mask, Positions, Wide
+
+Complexes: TypeAlias = NDArray[np.complex128]
 
 EPSILON = float(np.finfo(float).eps)
 # Smaller probabilities are dropped, since subnormal numbers are slow.
@@ -80,6 +85,23 @@ class Transient:
     def pace(self) -> Wide:
         """Steps in a unit of time: in continuous time, the fastest state's rate of leaving."""
         return Wide(1.0) if self.discrete else largest(self.edges.totals())
+
+    def transforms(
+        self, start: Floats, columns: Sequence[Wide], points: Complexes, bits: Positions | int
+    ) -> tuple[Wide, Wide]:
+        """Both parts of `startᵀ (A + s)⁻¹ column`, with a row for each `s = point × 2**bits`."""
+        real, imaginary = self.system.native.transforms(
+            self.edges.network,
+            Wide(np.r_[start, 0]).parts,
+            [column.parts for column in columns],
+            (Wide(points.real, bits).parts, Wide(points.imag, bits).parts),
+            self.edges.resources(),
+        )
+        return Wide(*real).reshape(len(points), -1), Wide(*imaginary).reshape(len(points), -1)
+
+    def in_doubles(self, bits: Positions | int) -> Mask:
+        """Whether the engine can do without wide exponents for times near `2**bits`."""
+        return np.asarray(np.abs(bits + self.pace.exponent) < 390)
 
     def moves(self) -> tuple[Positions, Positions, Wide]:
         """The edges, with a loop for each state that can hold."""
