@@ -53,25 +53,25 @@ PARTS = {
         quick={20: 30_000, 30: 14_000, 40: 7_000, 50: 4_000, 60: 2_600, 70: 1_800, 80: 1_200},
         full={
             20: 900_000,
-            30: 400_000,
-            40: 200_000,
-            50: 110_000,
-            60: 70_000,
-            70: 45_000,
-            80: 30_000,
+            30: 350_000,
+            40: 150_000,
+            50: 70_000,
+            60: 35_000,
+            70: 18_000,
+            80: 10_000,
         },
     ),
     "sk": Part(
         SherringtonKirkpatrick,
         "time",
         quick={4: 1_000_000, 6: 1_000_000, 8: 200_000, 10: 16_000, 12: 4_000},
-        full={4: 200_000_000, 6: 30_000_000, 8: 4_500_000, 10: 700_000, 12: 100_000},
+        full={4: 200_000_000, 6: 20_000_000, 8: 2_500_000, 10: 300_000, 12: 40_000},
     ),
     "sk-relaxation": Part(
         SherringtonKirkpatrick,
         "relaxation_time",
         quick={4: 100_000, 6: 30_000, 8: 4_000, 10: 256, 12: 16},
-        full={4: 2_000_000, 6: 400_000, 8: 60_000, 10: 6_000, 12: 600},
+        full={4: 1_000_000, 6: 300_000, 8: 40_000, 10: 3_200, 12: 256},
     ),
 }
 
@@ -172,7 +172,8 @@ def present(
         Note(
             "Plain diffusion gives nearly the same slope as the walk over these L, so T = 1 alone "
             "does not test ψ = H. The width of the spin model's barrier is not yet a power of N at "
-            "these sizes, so they do not decide the conjecture either."
+            "these sizes, and 3/2 − 2/η moves with N and the window as η does, so they do not "
+            "decide the conjecture either."
         ),
     ]
     page = write_page(out, "Barriers in two disordered systems", blocks + verdict + details)

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -14,7 +15,7 @@ import pytest
 
 import firstpassage as fp
 from firstpassage._cli import main
-from firstpassage._runs import workers
+from firstpassage._runs import cluster, workers
 from firstpassage.models import SherringtonKirkpatrick as SK
 
 pytestmark = pytest.mark.usefixtures("small_shards")
@@ -110,14 +111,14 @@ def test_a_failing_sample_stops_the_run_and_is_never_skipped(tmp_path):
 @pytest.fixture(scope="module")
 def client():
     distributed = pytest.importorskip("distributed")
-    cluster = distributed.LocalCluster(
+    local = distributed.LocalCluster(
         n_workers=2,
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
-    with cluster, distributed.Client(cluster, set_as_default=False) as client:
+    with local, distributed.Client(local, set_as_default=False) as client:
         yield client
 
 
@@ -125,6 +126,17 @@ def test_the_command_line_uses_a_scheduler(tmp_path, client, computed):
     assert main(command(tmp_path, 500, "--scheduler", client.scheduler.address)) == 0
     assert computed == []
     assert undisturbed(tmp_path, 500)
+
+
+def test_a_scheduler_that_does_not_answer(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        assert main(command(tmp_path / "run", 10, "--scheduler", address)) == 2
+    assert f"cannot reach a Dask scheduler at {address}" in capsys.readouterr().err
+    assert not (tmp_path / "run").exists()
 
 
 def test_dask_carries_a_users_function(tmp_path, client):

@@ -53,6 +53,7 @@ def test_sample_sk(tmp_path):
         ("sk --sizes 4 --samples 10 --shard 3", "K/N"),
         ("sk --sizes 4 --samples 10 --shard 3/2", "3 of 2"),
         ("sk --sizes 4 --samples 10 --scheduler=", "empty"),
+        ("sk --sizes 4 --samples 10 --scheduler 127.0.0.1:port", "scheduler"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(tmp_path, capsys, line, named):

@@ -1,11 +1,13 @@
 """A Dask scheduler as an executor, with its failures as ordinary errors."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
 from importlib import import_module
 
+_CONNECT_SECONDS = 10
 _RESUME = "Finished shards are safe: run the same command again to resume"
 
 
@@ -20,8 +22,13 @@ def connect(address: str) -> Iterator[Executor]:
         raise ValueError(
             "a scheduler needs Dask. Install firstpassage with its extra: pip install '.[dask]'"
         ) from None
+    # Dask logs tracebacks for the failures that become one-line errors below.
+    for logger in ("distributed", "distributed.client"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
-        client = distributed.Client(address, set_as_default=False)
+        # A client that is given a malformed address hangs as it closes.
+        distributed.comm.get_address_host_port(address)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(
             f"cannot reach a Dask scheduler at {address} ({error}). Start one with "

@@ -47,21 +47,18 @@ class Shard:
         }
         buffer = io.BytesIO()
         frame.write_parquet(buffer, metadata={_KEY: json.dumps(label)})
-        data = bytearray(buffer.getbuffer())
-        data[_digits(data)] = b"%08x" % zlib.crc32(data)
-        return bytes(data)
+        data = buffer.getvalue()
+        digits, checksum = _checksum(data)
+        return data[: digits.start] + checksum + data[digits.stop :]
 
     def samples_held(self, folder: Path) -> int:
         """Count the samples on disk: none if the file is absent, damaged or another run's."""
         try:
-            data = bytearray(self.path(folder).read_bytes())
+            data = self.path(folder).read_bytes()
         except FileNotFoundError:
             return 0
-        if data.rfind(_CHECKSUM) < 0:
-            return 0
-        digits = _digits(data)
-        checksum, data[digits] = data[digits], _BLANK
-        if checksum != b"%08x" % zlib.crc32(data):
+        digits, checksum = _checksum(data)
+        if data[digits] != checksum:
             return 0
         label = json.loads(pl.read_parquet_metadata(io.BytesIO(data))[_KEY])
         ours = all(label.get(name) == value for name, value in self._identity().items())
@@ -84,6 +81,10 @@ def present(folder: Path, run: Manifest, ensemble: Ensemble) -> list[Shard]:
     return [Shard(run, ensemble, index) for index in sorted(indices) if index < ensemble.shards]
 
 
-def _digits(data: bytearray) -> slice:
+def _checksum(data: bytes) -> tuple[slice, bytes]:
+    """Return where the checksum's digits lie, and what they should be."""
     start = data.rfind(_CHECKSUM) + len(_CHECKSUM)
-    return slice(start, start + len(_BLANK))
+    stop, crc = start + len(_BLANK), 0
+    for part in (memoryview(data)[:start], _BLANK, memoryview(data)[stop:]):
+        crc = zlib.crc32(part, crc)
+    return slice(start, stop), b"%08x" % crc

@@ -180,8 +180,9 @@ class Digest:
         for key, values in self.stream:
             if histogram := histograms.get(key):
                 found = bins(values, self._groups[key].moments) - histogram.first
-                inside = (found >= 0) & (found < len(histogram.counts))
-                np.add.at(histogram.counts, found[inside].astype(np.intp), 1)
+                if found.min() >= 0 and found.max() < len(histogram.counts):
+                    counts = np.bincount(found.astype(np.intp))
+                    histogram.counts[: len(counts)] += counts
                 seen[key] += len(values)
         for key, histogram in histograms.items():
             if not seen[key] == histogram.counts.sum() == self._groups[key].moments.samples:
