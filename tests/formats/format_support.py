@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import pytest
 
 import firstpassage as fp
+from firstpassage._cli import main
 
 
 def write(path, content):
@@ -48,8 +49,6 @@ class Outcome:
 
 
 def solve(*arguments):
-    from firstpassage._cli import main
-
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         status = main(["solve", *map(str, arguments)])

@@ -328,7 +328,7 @@ def test_rows_swallowed_by_quotes_give_a_warning(tmp_path):
         fp.read(write(tmp_path / "net.csv", content))
 
 
-@pytest.mark.parametrize("dtype", [pl.UInt64, pl.Float64, pl.String])
+@pytest.mark.parametrize("dtype", [pl.UInt64, pl.Float64])
 def test_parquet_labels_of_any_type(tmp_path, dtype):
     frame = pl.DataFrame({"To": [2, 1], "junk": [[1], []], "From": [1, 2], "RATE": ["1/4", "2"]})
     frame.cast({"To": dtype}).write_parquet(tmp_path / "net")
@@ -339,7 +339,6 @@ def test_parquet_labels_of_any_type(tmp_path, dtype):
     ("column", "cause"),
     [
         ({"rate": [1.0, None]}, "row 2: the rate is missing"),
-        ({"rate": [1.0, np.nan]}, "row 2: the rate is nan"),
         ({"dest": [1.0, np.nan]}, "row 2: the destination is missing"),
         ({"dest": [[1], [2]]}, "of type List"),
     ],

@@ -31,7 +31,7 @@ def generator(size):
 
 
 @pytest.mark.parametrize(
-    ("size", "kind"), [(2, None), (2, "rate"), (3, None), (3, "rate"), (4, None), (65, "rate")]
+    ("size", "kind"), [(2, None), (2, "rate"), (3, None), (3, "rate"), (4, None), (5, "rate")]
 )
 @pytest.mark.parametrize(
     ("named", "style"),
@@ -60,6 +60,11 @@ def test_dense_text(tmp_path, size, kind, named, style):
     chain = fp.read(write(tmp_path / "q.csv", "# a comment\n" + table), kind=kind)
     assert chain.states.tolist() == list(names[:size])
     assert_edges(chain, edges(matrix, names))
+
+
+def test_a_matrix_longer_than_the_lines_that_are_sampled(tmp_path):
+    np.savetxt(tmp_path / "q.txt", generator(65))
+    assert_edges(fp.read(tmp_path / "q.txt"), edges(generator(65)))
 
 
 def test_columns_are_matched_to_rows_by_name(tmp_path):

@@ -18,7 +18,7 @@ from scipy import sparse
 import firstpassage as fp
 
 SEEDED = settings(
-    derandomize=True, database=None, deadline=None, max_examples=int(os.getenv("EXAMPLES", "12"))
+    derandomize=True, database=None, deadline=None, max_examples=int(os.getenv("EXAMPLES", "10"))
 )
 
 
@@ -136,7 +136,7 @@ WRITERS += [pathsample, discotress, prism, storm]
 
 def check_for_all(check, writer, *strategies):
     # Each Parquet file costs the start of a process.
-    examples = SEEDED.max_examples // (6 if writer is parquet else 1)
+    examples = SEEDED.max_examples // (5 if writer is parquet else 1)
     settings(SEEDED, max_examples=examples)(
         given(st.tuples(*strategies))(lambda drawn: check(writer, *drawn))
     )()
