@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::factor::Rates;
 use crate::graph::selected;
 use crate::iterate::{
-    Iterate, Iteration, RowSums, Split, patient_steps, predicted_steps, weighted_sum,
+    Iterate, Iteration, Node, RowSums, Split, patient_steps, predicted_steps, weighted_sum,
 };
 use crate::number::Wide;
 use crate::ordering::{level_profile, pattern};
@@ -14,8 +14,8 @@ use crate::symbolic::Symmetry;
 
 impl RowSums<f64> for Scaled<'_, f64> {
     #[inline(always)]
-    fn row_sum(&self, state: usize, links: &[u32], edges: &[u32], x: &[f64]) -> f64 {
-        weighted_sum(links, x, |k, dest| self.rate(state, edges[k] as usize, dest))
+    fn row_sum(&self, _own: f64, links: &[u32], edges: &[u32], nodes: &[Node<f64>]) -> f64 {
+        weighted_sum(links, nodes, |k, _| self.rate(0, edges[k] as usize, 0))
     }
 }
 
@@ -31,9 +31,7 @@ pub fn iterated_times(
     if inner.is_empty() {
         return Ok(by_state::<f64>(&[], &[], graph.states(), 0.0));
     }
-    control.require(
-        Iterate::<f64>::bytes(graph.states(), inner.len()) + 24.0 * graph.edge_count() as f64,
-    )?;
+    control.require(Iterate::<f64>::bytes(inner.len()) + 24.0 * graph.edge_count() as f64)?;
     let pattern = pattern(graph, &inner);
     let (depth, _) = level_profile(pattern.view());
     let split = Split::new(graph, &inner, pattern.view());

@@ -29,14 +29,15 @@ impl System {
         columns.iter().try_for_each(|column| network.expect_states(column.len()))?;
         let in_range =
             |s: &Complex<Wide>| (self.shift - unit_shift([s.re, s.im])).abs() < DOUBLES_SPAN;
-        let wide = !points.iter().all(in_range);
-        let lane_bytes = self.outline.numeric_bytes(if wide { 256 } else { 128 }, true);
-        let level = if lane_bytes < LANE_BYTES.min(control.memory()) {
-            Level::widest()
-        } else {
-            Level::SCALAR
-        };
-        level.dispatch(Transforms { system: self, network, start, columns, points, wide, control })
+
+        let job = Transforms { system: self, network, start, columns, points, control };
+        if !points.iter().all(in_range) {
+            return job.all_points::<Wide>();
+        }
+        let lane_bytes = self.outline.numeric_bytes(2 * 64, true);
+        let fits = lane_bytes < LANE_BYTES.min(control.memory());
+        let level = if fits { Level::widest() } else { Level::SCALAR };
+        level.dispatch(job)
     }
 }
 
@@ -46,7 +47,7 @@ struct Transforms<'a> {
     start: &'a [Wide],
     columns: &'a [Vec<Wide>],
     points: &'a [Complex<Wide>],
-    wide: bool,
+
     control: &'a Control,
 }
 
@@ -76,7 +77,7 @@ impl WithLanes for Transforms<'_> {
     type Output = Result<Vec<Complex<Wide>>>;
 
     fn run<V: Lanes>(self) -> Self::Output {
-        if self.wide { self.all_points::<Wide<V>>() } else { self.all_points::<V>() }
+        self.all_points::<V>()
     }
 }
 
@@ -86,7 +87,7 @@ impl Transforms<'_> {
         let bytes = self.system.outline.numeric_bytes(size_of::<Complex<R>>(), true);
         let share = self.points.len().div_ceil(self.control.workers(bytes)?).max(1);
         let parts = self.points.par_chunks(share.next_multiple_of(width)).map(|points| {
-            let (mut workspace, mut factor) = (Workspace::new(plan), zeros(plan.factor_len));
+            let (mut workspace, mut factor) = (Workspace::new(plan, true), zeros(plan.factor_len));
             let mut values = Vec::new();
             for batch in points.chunks(width) {
                 self.batch::<R>(batch, &mut workspace, &mut factor, &mut values)?;

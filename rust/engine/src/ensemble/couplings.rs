@@ -65,10 +65,23 @@ impl Couplings {
         }
         for &Butterfly { start, half, has_lower, has_upper } in &self.butterflies {
             let (lower, upper) = table[start..start + 2 * half].split_at_mut(half);
-            for (up, down) in lower.iter_mut().zip(upper) {
-                let without = if has_lower { *up } else { V::zero() };
-                let with = if has_upper { *down } else { V::zero() };
-                (*up, *down) = (without + with, without - with);
+            let pairs = lower.iter_mut().zip(upper);
+            match (has_lower, has_upper) {
+                (true, true) => {
+                    for (up, down) in pairs {
+                        (*up, *down) = (*up + *down, *up - *down);
+                    }
+                }
+                (true, false) => {
+                    for (up, down) in pairs {
+                        down.assign(*up);
+                    }
+                }
+                (false, _) => {
+                    for (up, down) in pairs {
+                        (*up, *down) = (*down, V::zero() - *down);
+                    }
+                }
             }
         }
     }

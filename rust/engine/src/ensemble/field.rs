@@ -7,10 +7,13 @@ use rustfft::{Fft, FftPlanner};
 
 use super::random::{Key, normals};
 use crate::error::{Result, ensure};
-use crate::number::{Lanes, Level, MAX_WIDTH, WithLanes};
+use crate::number::{Lanes, Level, Pair, WithLanes};
 
 /// The block of random numbers that gives a square's tilt.
 const TILT_BLOCK: u64 = 0xffff_fff8;
+
+/// Each row of noise begins at a multiple of this many blocks, which every level's width divides.
+const ROW_BLOCKS: usize = 8;
 
 /// What is made of the stationary field.
 #[derive(Debug, Clone, Copy)]
@@ -48,7 +51,7 @@ impl Field {
         )?;
         ensure(variances.len() == rows * modes, "the spectrum does not match the period")?;
         ensure(variances.iter().all(|v| (0.0..f64::MAX).contains(v)), "a variance is negative")?;
-        ensure(rows * (period + MAX_WIDTH) < TILT_BLOCK as usize, "the field is too large")?;
+        ensure(rows * (period + ROW_BLOCKS) < TILT_BLOCK as usize, "the field is too large")?;
         let mut amplitudes = Vec::with_capacity(rows * period);
         for (row, variances) in variances.chunks_exact(modes).enumerate() {
             let copies = if row == 0 || row == modes - 1 { 1.0 } else { 2.0 };
@@ -96,7 +99,7 @@ impl Field {
     fn transform_noise(&self, key: Key, sample: u64, row: usize, scratch: &mut FieldScratch) {
         let period = self.fft.len();
         let amplitudes = &self.amplitudes[row * period..][..period];
-        let first_block = (row * period.next_multiple_of(MAX_WIDTH)) as u64;
+        let first_block = (row * period.next_multiple_of(ROW_BLOCKS)) as u64;
         Level::widest().dispatch(Noise {
             key,
             sample,
@@ -139,7 +142,7 @@ impl Field {
 struct Noise<'a> {
     key: Key,
     sample: u64,
-    /// A multiple of `MAX_WIDTH`.
+    /// A multiple of `ROW_BLOCKS`.
     first_block: u64,
     amplitudes: &'a [f64],
     out: &'a mut [Complex64],
@@ -149,33 +152,21 @@ impl WithLanes for Noise<'_> {
     type Output = ();
 
     fn run<V: Lanes>(self) {
-        // Several sets of lanes pass through each stage together, to hide its latency.
-        const GROUP: usize = 4;
         V::accelerate(
             #[inline(always)]
             || {
                 let lane_numbers = V::from_fn(|lane| f64::from_bits(lane as u64));
-                let mut block = self.first_block;
-                let groups = self.out.chunks_mut(GROUP * V::WIDTH);
-                for (out, amplitudes) in groups.zip(self.amplitudes.chunks(GROUP * V::WIDTH)) {
-                    let mut pairs = [[V::zero(); 2]; GROUP];
-                    let pairs = &mut pairs[..out.len().div_ceil(V::WIDTH)];
-                    for pair in pairs.iter_mut() {
-                        *pair =
-                            self.key.bits(V::word(self.sample), V::word(block).or(lane_numbers));
-                        block += V::WIDTH as u64;
-                    }
-                    for pair in pairs.iter_mut() {
-                        *pair = normals(*pair);
-                    }
-                    let parts = out.chunks_mut(V::WIDTH).zip(amplitudes.chunks(V::WIDTH));
-                    for ((out, amplitudes), pair) in parts.zip(pairs) {
-                        let (re, im) = (pair[0].store(), pair[1].store());
-                        for (lane, (value, &amplitude)) in
-                            out.iter_mut().zip(amplitudes).enumerate()
-                        {
-                            *value = Complex64::new(re[lane] * amplitude, im[lane] * amplitude);
-                        }
+                let width = Pair::<V>::WIDTH;
+                let parts = self.out.chunks_mut(width).zip(self.amplitudes.chunks(width));
+                for (block, (out, amplitudes)) in (self.first_block..).step_by(width).zip(parts) {
+                    let blocks = Pair(V::word(block), V::word(block + V::WIDTH as u64))
+                        .or(Pair(lane_numbers, lane_numbers));
+                    let [re, im] = normals(self.key.bits(Pair::word(self.sample), blocks));
+                    let (re, im) = (re.store(), im.store());
+                    for (((value, &amplitude), &re), &im) in
+                        out.iter_mut().zip(amplitudes).zip(&re).zip(&im)
+                    {
+                        *value = Complex64::new(re * amplitude, im * amplitude);
                     }
                 }
             },

@@ -25,7 +25,7 @@ pub use random::Key;
 use crate::control::Control;
 use crate::error::{Error, Result, ensure};
 use crate::iterate::{Split, patient_steps, predicted_steps};
-use crate::number::{Level, MAX_WIDTH};
+use crate::number::Level;
 use crate::ordering::{level_profile, pattern};
 use crate::symbolic::{Outline, Plan, Request};
 use pass::{Pass, Route};
@@ -34,6 +34,8 @@ use solvers::Iterating;
 
 /// The samples that the ordering's own time is weighed against, whatever their real count.
 const NOMINAL_SAMPLES: f64 = 200.0;
+/// The lanes that predictions assume, so that they are the same on every machine.
+const NOMINAL_WIDTH: usize = 8;
 /// Iteration is less accurate, so it is taken only where it is predicted to gain this factor.
 const ITERATION_GAIN: f64 = 3.0;
 /// Beyond these bytes a thread, samples go one at a time.
@@ -106,8 +108,8 @@ impl Ensemble {
         // Ordering a large expander takes longer than many samples, so its widest level, which
         // would become a dense front, speaks for it. A sparse graph may be a tree, and is ordered.
         let dense_seconds = 1e-11 * (width as f64).powi(3) / 6.0;
-        let expands =
-            pattern.dest.len() > 5 * problem.inner.len() && dense_seconds > 100.0 * seconds;
+        let expands = pattern.dest.len() > 5 * problem.inner.len()
+            && dense_seconds > ITERATION_GAIN * seconds;
         let mut steps = patient_steps(depth);
         if self.method == Method::Auto && !expands {
             match self.elimination(problem, control) {
@@ -178,7 +180,7 @@ impl Ensemble {
 
         // Blocks keep the bookkeeping small, and let a sample that cannot be solved be known soon.
         let batches = (2.0 / self.batch_seconds()).clamp(16.0, 32_768.0) as usize;
-        let length = batches * MAX_WIDTH * control.threads();
+        let length = batches * NOMINAL_WIDTH * control.threads();
         for (block, logs) in logs.chunks_mut(length).enumerate() {
             let first = samples.first + (block * length) as u64;
             let given = &samples.given[block * length * row..][..logs.len() * row];
@@ -188,7 +190,7 @@ impl Ensemble {
     }
 
     fn batch_seconds(&self) -> f64 {
-        self.seconds_per_sample() * MAX_WIDTH as f64
+        self.seconds_per_sample() * NOMINAL_WIDTH as f64
     }
 
     fn sample_block(
@@ -222,7 +224,7 @@ impl Ensemble {
         let mut pending: Vec<usize> = (0..logs.len()).collect();
         if let Some(IterationPlan { split, steps, .. }) = &self.iteration {
             let in_lanes =
-                MAX_WIDTH as f64 * Iterating::<f64>::bytes(problem) < ITERATION_LANE_BYTES;
+                NOMINAL_WIDTH as f64 * Iterating::<f64>::bytes(problem) < ITERATION_LANE_BYTES;
             attempt(Route::Iterate { split, steps: *steps }, in_lanes, &mut pending)?;
         }
         if let Some(&offset) = pending.first() {
@@ -250,7 +252,7 @@ impl Ensemble {
 
 /// Whether a thread may hold a full set of lanes, with scalars of `doubles` doubles each.
 fn lanes_fit(problem: &Problem, outline: &Outline, doubles: usize) -> bool {
-    let scalar_size = doubles * MAX_WIDTH * size_of::<f64>();
+    let scalar_size = doubles * NOMINAL_WIDTH * size_of::<f64>();
     let sites = (3 * scalar_size * problem.sites.len()) as f64;
     sites + outline.numeric_bytes(scalar_size, problem.keeps_factor()) < ELIMINATION_LANE_BYTES
 }
@@ -258,7 +260,7 @@ fn lanes_fit(problem: &Problem, outline: &Outline, doubles: usize) -> bool {
 /// Lanes remove the overhead of small fronts, but a GEMM is faster on large ones.
 fn lanes_pay(problem: &Problem, outline: &Outline) -> bool {
     lanes_fit(problem, outline, 1)
-        && outline.lane_seconds() / (MAX_WIDTH as f64) < outline.seconds()
+        && outline.lane_seconds() / (NOMINAL_WIDTH as f64) < outline.seconds()
 }
 
 /// Predicted seconds for one sample's elimination and solves.
@@ -271,7 +273,7 @@ fn elimination_seconds(problem: &Problem, outline: &Outline) -> f64 {
     };
     let solving = solves * (5e-10 * outline.factor_len() + 1e-8 * problem.inner.len() as f64);
     if lanes_pay(problem, outline) {
-        outline.lane_seconds() / MAX_WIDTH as f64 + solving
+        outline.lane_seconds() / NOMINAL_WIDTH as f64 + solving
     } else {
         outline.seconds() + 3.0 * solving
     }

@@ -10,8 +10,12 @@ use super::solvers::{Eliminating, Iterating, Solver};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::iterate::Split;
-use crate::number::{Lanes, Real, Wide, WithLanes};
+use crate::number::{Lanes, Pair, Real, Wide, WithLanes};
 use crate::symbolic::{Outline, Plan};
+
+/// A problem this small is limited by latency, not cache, and takes twice the lanes. A sample's
+/// bits are the same either way.
+const PAIRED_BYTES: f64 = 4e5;
 
 /// How one pass solves its samples.
 #[derive(Clone, Copy)]
@@ -45,7 +49,15 @@ impl WithLanes for Pass<'_> {
                 let solver = || Box::new(Iterating::<V>::new(problem, split, steps, control)) as _;
                 self.share_out(V::WIDTH, Iterating::<V>::bytes(problem), &solver)
             }
-            Route::Doubles(outline, plan) => self.eliminate::<V>(outline, plan),
+            Route::Doubles(outline, plan) => {
+                if const { V::WIDTH >= 4 }
+                    && Eliminating::<Pair<V>>::bytes(problem, outline) < PAIRED_BYTES
+                {
+                    self.eliminate::<Pair<V>>(outline, plan)
+                } else {
+                    self.eliminate::<V>(outline, plan)
+                }
+            }
             Route::Wide(outline, plan) => self.eliminate::<Wide<V>>(outline, plan),
         }
     }

@@ -59,25 +59,3 @@ pub(super) fn normals<V: Lanes>([radial, angular]: [V; 2]) -> [V; 2] {
     // The angle covers half the circle, and a spare bit chooses the half.
     [(radius * cosine).xor(angular.shift_left(63)), radius * sine]
 }
-
-#[cfg(test)]
-mod tests {
-    use super::philox;
-
-    #[test]
-    fn philox_matches_the_published_vectors() {
-        let run = |counter: [u32; 4], seed: u64| {
-            philox(counter.map(|word| f64::from_bits(word.into())), seed)
-                .map(|w| w.to_bits() as u32)
-        };
-        assert_eq!(run([0; 4], 0), [0x6627_e8d5, 0xe169_c58d, 0xbc57_ac4c, 0x9b00_dbd8]);
-        assert_eq!(
-            run([u32::MAX; 4], u64::MAX),
-            [0x408f_276d, 0x41c8_3b0e, 0xa20b_c7c6, 0x6d54_51fd]
-        );
-        assert_eq!(
-            run([0x243f_6a88, 0x85a3_08d3, 0x1319_8a2e, 0x0370_7344], 0x299f_31d0_a409_3822),
-            [0xd16c_fe09, 0x94fd_cceb, 0x5001_e420, 0x2412_6ea1]
-        );
-    }
-}

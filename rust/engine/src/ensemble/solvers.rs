@@ -44,7 +44,7 @@ impl<'a, S: Real> Eliminating<'a, S> {
             plan,
             control,
             weights: Weights::new(problem),
-            workspace: Workspace::new(plan),
+            workspace: Workspace::new(plan, keep),
             factor: zeros(if keep { plan.factor_len } else { 0 }),
             x: zeros(if keep && !relaxes { plan.pivots } else { 0 }),
             local: Vec::new(),
@@ -145,8 +145,7 @@ pub(super) struct Iterating<'a, V: Lanes> {
 
 impl<'a, V: Lanes> Iterating<'a, V> {
     pub fn bytes(problem: &Problem) -> f64 {
-        let states = problem.graph.view().states();
-        Weights::<V>::bytes(problem) + Iterate::<V>::bytes(states, problem.inner.len())
+        Weights::<V>::bytes(problem) + Iterate::<V>::bytes(problem.inner.len())
     }
 
     pub fn new(problem: &'a Problem, split: &'a Split, steps: usize, control: &'a Control) -> Self {

@@ -8,7 +8,7 @@ use super::disorder::{DisorderScratch, Samples};
 use super::problem::{Observable, Problem, Rule};
 use crate::error::{Error, Result};
 use crate::factor::Rates;
-use crate::iterate::{RowSums, weighted_sum};
+use crate::iterate::{Node, RowSums, weighted_sum};
 use crate::number::elementary::{LOG_LIMIT, exp};
 use crate::number::{Lanes, Real, Scalar, zeros};
 
@@ -81,12 +81,12 @@ impl<S: Real> Weights<S> {
                 }
 
                 for (value, &drawn) in self.values.iter_mut().zip(&self.drawn) {
-                    *value = S::from_wide(exp((drawn - origin) * slope));
+                    *value = exp((drawn - origin) * slope);
                 }
                 if on_edges {
                     self.log_unit = highest;
                 } else {
-                    self.least_clock = exp(splat(0.0) - spread).narrow();
+                    self.least_clock = exp(splat(0.0) - spread);
                 }
                 if problem.observable == Observable::Relaxation {
                     let mut ground = splat(0.0);
@@ -137,32 +137,25 @@ impl<S: Real> Rates<S> for Weights<S> {
 
 impl<V: Lanes> RowSums<V> for Weights<V> {
     #[inline(always)]
-    fn row_sum(&self, state: usize, links: &[u32], edges: &[u32], x: &[V]) -> V {
-        let values = self.values.as_slice();
+    fn row_sum(&self, own: V, links: &[u32], edges: &[u32], nodes: &[Node<V>]) -> V {
         match self.rule {
-            Rule::Metropolis => {
-                let (own, values) = (values[state], &values[..x.len()]);
-                weighted_sum(
-                    links,
-                    x,
-                    #[inline(always)]
-                    |_, j| own.min(values[j]),
-                )
-            }
-            Rule::Glauber => {
-                let own = values[state];
-                weighted_sum(
-                    links,
-                    x,
-                    #[inline(always)]
-                    |_, j| glauber(own, values[j]),
-                )
-            }
+            Rule::Metropolis => weighted_sum(
+                links,
+                nodes,
+                #[inline(always)]
+                |_, other| own.min(other),
+            ),
+            Rule::Glauber => weighted_sum(
+                links,
+                nodes,
+                #[inline(always)]
+                |_, other| glauber(own, other),
+            ),
             Rule::LogRates => weighted_sum(
                 links,
-                x,
+                nodes,
                 #[inline(always)]
-                |k, _| values[edges[k] as usize],
+                |k, _| self.values[edges[k] as usize],
             ),
         }
     }

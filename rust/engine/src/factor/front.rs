@@ -8,8 +8,9 @@ use std::marker::PhantomData;
 use std::ops::Range;
 
 use super::product::{Corner, Product, WHOLE};
+use super::rules::{Survivors, renormalize};
 use crate::control::Control;
-use crate::number::{Scalar, add_scaled, sum};
+use crate::number::{Scalar, add_scaled};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
 
 /// Blocks of this many pivots or fewer are not divided.
@@ -62,7 +63,7 @@ impl Team<'_> {
 struct Front<'a, S> {
     corner: Corner<S>,
     states: usize,
-    symmetric: bool,
+    symmetry: Symmetry,
     borrow: PhantomData<&'a mut S>,
 }
 
@@ -77,10 +78,10 @@ pub fn eliminate<S: Scalar>(entries: &mut [S], shape: Shape, symmetry: Symmetry,
     let front = Front {
         corner: Corner { start: entries.as_mut_ptr(), stride: shape.stride() },
         states: shape.states(),
-        symmetric: symmetry == Symmetry::Symmetric,
+        symmetry,
         borrow: PhantomData,
     };
-    if shape.pivots == 1 || shape.pivots * shape.states() <= 24 {
+    if shape.pivots == 1 || shape.pivots * shape.states() <= 48 {
         for k in 0..shape.pivots {
             front.eliminate_state(k, shape.states());
         }
@@ -114,29 +115,13 @@ impl<'a, S: Scalar> Front<'a, S> {
         self.states + EXTRA_COLUMNS
     }
 
-    /// The renormalization rules: eliminates state `k` from the rows after it, up to `end`.
-    ///
-    /// ```text
-    /// Wout(k)  = Σj W(k,j)                     over the surviving j and the exit
-    /// W(i,j)  += W(i,k) W(k,j) / Wout(k)
-    /// K(i)    += W(i,k) K(k)   / Wout(k)
-    /// ```
-    ///
-    /// The first stands for `Wout(i) −= W(i,k) W(k,i) / Wout(k)`, which would cancel.
+    /// Eliminates state `k` from the rows after it, up to `end`.
     #[inline(always)]
     fn eliminate_state(self, k: usize, end: usize) {
-        // SAFETY: `k < i < end ≤ states`, so the two rows exist and differ.
-        let pivot = unsafe { self.row(k) };
-        let inverse_out = sum(&pivot[k + 1..=self.states]).recip();
-        pivot[k] = inverse_out;
-        for i in k + 1..end {
-            // SAFETY: as above.
-            let row = unsafe { self.row(i) };
-            let (into_k, first) = if self.symmetric { (pivot[i], i + 1) } else { (row[k], k + 1) };
-            let share = into_k * inverse_out;
-            row[k] = share;
-            add_scaled(&mut row[first..], share, &pivot[first..]);
-        }
+        // SAFETY: `k < end ≤ states`.
+        let (before, after) = unsafe { self.row(k) }.split_at_mut(k + 1);
+        let mut rows = LaterRows { front: self, k };
+        before[k] = renormalize(after, end - k - 1, self.symmetry, &mut rows);
     }
 
     /// Eliminates a block of states from one another's rows, by halves.
@@ -163,7 +148,7 @@ impl<'a, S: Scalar> Front<'a, S> {
         let rows = pivots.end..end;
         if !rows.is_empty() {
             self.shares(pivots.clone(), rows.clone(), team);
-            let diagonal = if self.symmetric { 1 } else { WHOLE };
+            let diagonal = if self.symmetry == Symmetry::Symmetric { 1 } else { WHOLE };
             team.accumulate(self.product(rows, pivots.end..self.width(), pivots, diagonal));
         }
     }
@@ -199,7 +184,7 @@ impl<'a, S: Scalar> Front<'a, S> {
                 || self.shares(pivots.clone(), rows.start..half, team),
                 || self.shares(pivots.clone(), half..rows.end, team),
             );
-        } else if self.symmetric {
+        } else if self.symmetry == Symmetry::Symmetric {
             self.mirrored_shares(pivots, rows);
         } else if pivots.len() > LEAF {
             let middle = middle(&pivots);
@@ -258,6 +243,35 @@ impl<'a, S: Scalar> Front<'a, S> {
                 }
             },
         );
+    }
+}
+
+/// The rows of a front after pivot `k`, of which only `eliminate_state` asks for any.
+struct LaterRows<'a, S> {
+    front: Front<'a, S>,
+    k: usize,
+}
+
+impl<S: Scalar> LaterRows<'_, S> {
+    /// A row from the pivot's column on.
+    #[inline(always)]
+    fn row(&mut self, i: usize) -> &mut [S] {
+        // SAFETY: `eliminate_state` asks only for rows after the pivot's and within the front, and
+        // the borrow of `self` keeps them to one at a time.
+        let row = unsafe { self.front.row(self.k + 1 + i) };
+        &mut row[self.k..]
+    }
+}
+
+impl<S: Scalar> Survivors<S> for LaterRows<'_, S> {
+    #[inline(always)]
+    fn rate_to_pivot(&mut self, i: usize) -> &mut S {
+        &mut self.row(i)[0]
+    }
+
+    #[inline(always)]
+    fn gain(&mut self, i: usize, first: usize, share: S, pivot: &[S]) {
+        add_scaled(&mut self.row(i)[1 + first..], share, &pivot[first..]);
     }
 }
 

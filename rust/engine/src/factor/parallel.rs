@@ -17,7 +17,7 @@ const LEAST_TASK: f64 = 2e5;
 fn light_subtrees(plan: &Plan, threads: usize) -> Vec<Range<usize>> {
     let mut before = vec![0.0];
     for step in &plan.steps {
-        before.push(before[before.len() - 1] + step.shape.cost(plan.symmetry));
+        before.push(before[before.len() - 1] + step.front.cost(plan.symmetry));
     }
     let most = before[plan.steps.len()] / (4 * threads) as f64;
     let mut subtrees = Vec::new();
@@ -28,7 +28,7 @@ fn light_subtrees(plan: &Plan, threads: usize) -> Vec<Range<usize>> {
         if cost > most {
             end -= 1;
         } else {
-            if cost >= LEAST_TASK {
+            if cost >= LEAST_TASK && !plan.steps[end - 1].front.is_leaf {
                 subtrees.push(start..end);
             }
             end = start;
@@ -66,13 +66,13 @@ pub fn eliminate_in_parallel<S: Scalar, R: Rates<S>>(
 
     let alone = Elimination { team: Team { parallel: false, ..job.team }, ..*job };
     let updates = tasks.into_par_iter().with_max_len(1).map(|(steps, part)| {
-        let mut workspace = Workspace::for_steps(plan, steps.clone());
+        let mut workspace = Workspace::for_steps(plan, steps.clone(), true);
         workspace.run(&alone, steps, part)?;
         Ok(workspace.stack[..workspace.top].to_vec())
     });
     let updates: Vec<Vec<S>> = updates.collect::<Result<_>>()?;
 
-    let mut workspace = Workspace::new(plan);
+    let mut workspace = Workspace::new(plan, true);
     for (((steps, part), subtree), update) in gaps.into_iter().zip(subtrees).zip(updates) {
         workspace.run(job, steps, part)?;
         workspace.waiting.push((subtree.end - 1, workspace.top));

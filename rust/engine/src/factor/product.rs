@@ -114,8 +114,8 @@ impl<'a, S: Scalar> Product<'a, S> {
 pub fn in_tiles<S: Scalar>(blocks: Product<'_, S>) {
     // A strip of `right` stays in the first-level cache while a block of `left` streams past it
     // from the second.
-    const BLOCK_ROWS: usize = 96;
-    let block_depth = (4096 / size_of::<S>()).min(128);
+    const BLOCK_ROWS: usize = 64;
+    let block_depth = (4096 / size_of::<S>()).clamp(32, 128);
     S::accelerate(
         #[inline(always)]
         || {
@@ -126,12 +126,18 @@ pub fn in_tiles<S: Scalar>(blocks: Product<'_, S>) {
                         blocks.part(row..blocks.rows.min(row + BLOCK_ROWS), 0..blocks.columns);
                     let mut column = 0;
                     while column < block.columns {
-                        column += match (block.columns - column).min(S::TILE.1) {
-                            6 => strip::<S, 6>(&block, column, depth.clone()),
-                            4 | 5 => strip::<S, 4>(&block, column, depth.clone()),
-                            3 => strip::<S, 3>(&block, column, depth.clone()),
-                            2 => strip::<S, 2>(&block, column, depth.clone()),
-                            _ => strip::<S, 1>(&block, column, depth.clone()),
+                        // Constant conditions keep the tiles that a type never uses from being compiled.
+                        let (left, depth) = (block.columns - column, depth.clone());
+                        column += if const { S::TILE.1 == 6 } && left >= 6 {
+                            strip::<S, 6>(&block, column, depth)
+                        } else if const { S::TILE.1 >= 4 } && left >= 4 {
+                            strip::<S, 4>(&block, column, depth)
+                        } else if const { S::TILE.1 == 3 } && left >= 3 {
+                            strip::<S, 3>(&block, column, depth)
+                        } else if const { S::TILE.1 >= 2 } && left >= 2 {
+                            strip::<S, 2>(&block, column, depth)
+                        } else {
+                            strip::<S, 1>(&block, column, depth)
                         };
                     }
                 }
@@ -149,20 +155,44 @@ fn strip<S: Scalar, const C: usize>(
 ) -> usize {
     let rows = blocks.rows.min(((column + C) as isize - blocks.diagonal).max(0) as usize);
     let right = blocks.right.at(depth.start, column);
+    if size_of::<S>() >= 32 && blocks.out.stride > 100 {
+        prefetch(right.at(0, C), depth.len(), C);
+    }
     let mut row = 0;
     while row < rows {
         let corners = [blocks.out.at(row, column), blocks.left.at(row, depth.start), right];
+        if size_of::<S>() >= 32 && blocks.out.stride > 100 {
+            prefetch(blocks.out.at(row + S::TILE.0, column), S::TILE.0, C);
+        }
         // SAFETY: each tile is no taller than the rows that remain, and the caller keeps `C`
         // columns and `depth` within the blocks, which `Product::new` vouches for.
         row += unsafe {
-            match (rows - row).min(S::TILE.0) {
-                4 => tile::<S, 4, C>(corners, depth.len()),
-                2 | 3 => tile::<S, 2, C>(corners, depth.len()),
-                _ => tile::<S, 1, C>(corners, depth.len()),
+            if const { S::TILE.0 >= 4 } && rows - row >= 4 {
+                tile::<S, 4, C>(corners, depth.len())
+            } else if const { S::TILE.0 >= 2 } && rows - row >= 2 {
+                tile::<S, 2, C>(corners, depth.len())
+            } else {
+                tile::<S, 1, C>(corners, depth.len())
             }
         };
     }
     C
+}
+
+/// Asks for the next block of a large front, whose rows are too far apart to be foreseen.
+#[inline(always)]
+fn prefetch<S: Scalar>(block: Corner<S>, rows: usize, columns: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for row in 0..rows {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        for offset in (0..columns * size_of::<S>()).step_by(64) {
+            let line = block.at(row, 0).start.cast::<i8>().wrapping_add(offset);
+            // SAFETY: a prefetch is a hint, and is allowed at any address.
+            unsafe { _mm_prefetch::<_MM_HINT_T1>(line) };
+        }
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (block, rows, columns);
 }
 
 /// Computes `R × C` entries and returns `R`.
@@ -194,7 +224,7 @@ unsafe fn tile<S: Scalar, const R: usize, const C: usize>(
         }
         for r in 0..R {
             for c in 0..C {
-                *out.at(r, c).start = sums[r][c].settled();
+                (*out.at(r, c).start).assign(sums[r][c].settled());
             }
         }
     }
@@ -226,7 +256,7 @@ pub fn by_gemm(blocks: Product<'_, f64>) {
 
 /// The product of wide numbers. Where they hold one sample, its columns are spread over lanes.
 pub fn with_wide_exponents<V: Lanes>(blocks: Product<'_, Wide<V>>) {
-    if V::WIDTH == 1 && blocks.columns >= 6 && blocks.rows * blocks.depth >= 16 {
+    if const { V::WIDTH == 1 } && blocks.columns >= 6 && blocks.rows * blocks.depth >= 16 {
         // SAFETY: the only `Lanes` of width one is `f64`, so the two types are the same.
         let single =
             unsafe { std::mem::transmute::<Product<'_, Wide<V>>, Product<'_, Wide<f64>>>(blocks) };

@@ -1,7 +1,7 @@
 //! Solves with a kept factor `A = (I − L)(D − U)`, where `L` holds the shares, `U` the rates of
 //! each state when it was eliminated and `D` their totals. Non-negative input is never subtracted.
 
-use crate::number::{Scalar, add_scaled, dot};
+use crate::number::{Scalar, add_scaled, copy, dot};
 use crate::symbolic::{Plan, Shape, Symmetry};
 
 /// A factor, with room to solve. Vectors are in the plan's order.
@@ -22,18 +22,18 @@ impl<'a, S: Scalar> Panel<'a, S> {
     /// `1 / Wout(k)`, and the rates from `k` to the front's later states.
     #[inline(always)]
     fn pivot(self, k: usize) -> (S, &'a [S]) {
-        let row = &self.entries[k * self.shape.states()..][..self.shape.states()];
+        let row = &self.entries[k * self.shape.factor_stride()..][..self.shape.states()];
         (row[k], &row[k + 1..])
     }
 
     /// The shares of state `i` in the pivots before it.
     #[inline(always)]
     fn shares(self, i: usize) -> &'a [S] {
-        let (pivots, states) = (self.shape.pivots, self.shape.states());
+        let (pivots, stride) = (self.shape.pivots, self.shape.factor_stride());
         if i < pivots {
-            &self.entries[i * states..][..i]
+            &self.entries[i * stride..][..i]
         } else {
-            &self.entries[pivots * states + (i - pivots) * pivots..][..pivots]
+            &self.entries[pivots * stride + (i - pivots) * pivots..][..pivots]
         }
     }
 }
@@ -70,6 +70,7 @@ impl<S: Scalar> Factor<'_, S> {
         self.sweep(Sweep::SharesTransposed, x);
     }
 
+    #[inline(never)]
     fn sweep(&mut self, sweep: Sweep, x: &mut [S]) {
         let backward = matches!(sweep, Sweep::Rates | Sweep::SharesTransposed);
         S::accelerate(
@@ -78,18 +79,18 @@ impl<S: Scalar> Factor<'_, S> {
                 let steps = &self.plan.steps;
                 for count in 0..steps.len() {
                     let step = &steps[if backward { steps.len() - 1 - count } else { count }];
-                    let (shape, border) = (step.shape, self.plan.border(step));
+                    let (shape, border) = (step.front.shape, self.plan.border(step));
                     if self.local.len() < shape.states() {
                         self.local.resize(shape.states(), S::zero());
                     }
                     let local = &mut self.local[..shape.states()];
                     let pivots = step.first..step.first + shape.pivots;
-                    local[..shape.pivots].copy_from_slice(&x[pivots.clone()]);
+                    copy(local, &x[pivots.clone()]);
                     for (value, &position) in local[shape.pivots..].iter_mut().zip(border) {
                         *value = x[position as usize];
                     }
                     sweep.apply(Panel { entries: &self.entries[step.factor..], shape }, local);
-                    x[pivots].copy_from_slice(&local[..shape.pivots]);
+                    copy(&mut x[pivots], local);
                     if !backward {
                         for (&value, &position) in local[shape.pivots..].iter().zip(border) {
                             x[position as usize] = value;

@@ -2,7 +2,7 @@
 //!
 //! Nothing here needs to be right: the certificate judges the result.
 
-use super::{Iteration, RowSums, Split, TOLERANCE};
+use super::{Iteration, Node, RowSums, Split, TOLERANCE};
 use crate::error::Result;
 use crate::number::{Lanes, dot, zeros};
 use crate::symbolic::Symmetry;
@@ -11,51 +11,56 @@ use crate::symbolic::Symmetry;
 struct Operator<V> {
     /// `1 / Wout` of the independent rows, then `Wout` of the surviving ones.
     diagonal: Vec<V>,
-    /// The vector being multiplied, by state, with the independent states filled in.
-    spread: Vec<V>,
+    /// The vector being multiplied, with the independent rows filled in.
+    nodes: Vec<Node<V>>,
+    independent: usize,
 }
 
 impl<V: Lanes> Operator<V> {
-    /// Sets the surviving states to `x` and solves for the independent ones, whose right-hand
-    /// side is `source`, or zero where that is empty.
-    fn extend<R: RowSums<V>>(&mut self, job: &Iteration<'_, R>, x: &[V], source: &[V]) {
+    #[inline(always)]
+    fn surviving(&mut self) -> &mut [Node<V>] {
+        &mut self.nodes[self.independent..]
+    }
+
+    #[inline(always)]
+    fn set(&mut self, x: &[V]) {
+        for (node, &value) in self.surviving().iter_mut().zip(x) {
+            node.value = value;
+        }
+    }
+
+    /// Solves for the independent rows, whose right-hand side is `source`, or zero if it is empty.
+    fn extend<R: RowSums<V>>(&mut self, job: &Iteration<'_, R>, source: &[V]) {
         V::accelerate(
             #[inline(always)]
             || {
-                let (independent, surviving) = job.split.states().split_at(job.split.independent());
-                for (&state, &value) in surviving.iter().zip(x) {
-                    self.spread[state as usize] = value;
-                }
-                for (row, &state) in independent.iter().enumerate() {
+                for row in 0..self.independent {
                     let (links, edges) = job.split.links(row);
-                    let inflow = job.rates.row_sum(state as usize, links, edges, &self.spread);
+                    let inflow =
+                        job.rates.row_sum(self.nodes[row].clock, links, edges, &self.nodes);
                     let total = if row < source.len() { inflow + source[row] } else { inflow };
-                    self.spread[state as usize] = total * self.diagonal[row];
+                    self.nodes[row].value = total * self.diagonal[row];
                 }
             },
         );
     }
 
-    /// `out = A x` on the surviving rows, for the extension of `x`.
-    fn apply<R: RowSums<V>>(
-        &mut self,
-        job: &Iteration<'_, R>,
-        x: &[V],
-        source: &[V],
-        out: &mut [V],
-    ) {
-        self.extend(job, x, source);
+    /// `out = A x` on the surviving rows, for the extension of their values `x`. Returns `x · out`.
+    fn apply<R: RowSums<V>>(&mut self, job: &Iteration<'_, R>, source: &[V], out: &mut [V]) -> V {
+        self.extend(job, source);
         V::accelerate(
             #[inline(always)]
             || {
-                for ((row, out), &own) in (job.split.independent()..).zip(out).zip(x) {
-                    let (links, edges) = job.split.links(row);
-                    let state = job.split.states()[row] as usize;
-                    let inflow = job.rates.row_sum(state, links, edges, &self.spread);
-                    *out = self.diagonal[row] * own - inflow;
+                let mut energy = V::zero();
+                for (row, out) in (self.independent..).zip(out) {
+                    let ((links, edges), own) = (job.split.links(row), self.nodes[row]);
+                    let inflow = job.rates.row_sum(own.clock, links, edges, &self.nodes);
+                    *out = self.diagonal[row] * own.value - inflow;
+                    energy = own.value.mul_add(*out, energy);
                 }
+                energy
             },
-        );
+        )
     }
 }
 
@@ -63,10 +68,8 @@ impl<V: Lanes> Operator<V> {
 pub struct Krylov<V> {
     operator: Operator<V>,
     preconditioner: Vec<V>,
-    inverse_clock: Vec<V>,
     x: Vec<V>,
     residual: Vec<V>,
-    direction: Vec<V>,
     image: Vec<V>,
     /// Three more for BiCGSTAB.
     spare: [Vec<V>; 3],
@@ -93,10 +96,16 @@ impl<V: Lanes> Progress<'_, V> {
         self.masked(ratio)
     }
 
+    /// How far a residual is beyond the goal for its clock.
     #[inline(always)]
-    fn record(&mut self, error: V) {
+    fn excess(&self, residual: V, clock: V) -> V {
+        residual.abs() - self.goal * clock
+    }
+
+    #[inline(always)]
+    fn record(&mut self, excess: V) {
         *self.steps_left = *self.steps_left - self.active;
-        let unfinished = self.goal.if_below(error, self.active, V::zero());
+        let unfinished = V::zero().if_below(excess, self.active, V::zero());
         self.active = V::zero().if_below(*self.steps_left, unfinished, V::zero());
     }
 }
@@ -106,12 +115,16 @@ impl<V: Lanes> Krylov<V> {
         let surviving = split.rows() - split.independent();
         let spare = if symmetry == Symmetry::General { surviving } else { 0 };
         Self {
-            operator: Operator { diagonal: zeros(split.rows()), spread: zeros(split.span()) },
+            operator: Operator {
+                diagonal: zeros(split.rows()),
+                nodes: vec![Node { clock: V::zero(), value: V::zero() }; split.rows()],
+                independent: split.independent(),
+            },
             preconditioner: zeros(surviving),
-            inverse_clock: zeros(surviving),
+
             x: zeros(surviving),
             residual: zeros(surviving),
-            direction: zeros(surviving),
+
             image: zeros(surviving),
             spare: [zeros(spare), zeros(spare), zeros(spare)],
         }
@@ -119,8 +132,8 @@ impl<V: Lanes> Krylov<V> {
 
     /// The last solution.
     #[inline(always)]
-    pub fn solution(&self, state: u32) -> V {
-        self.operator.spread[state as usize]
+    pub fn solution(&self, row: usize) -> V {
+        self.operator.nodes[row].value
     }
 
     /// Finds the diagonals for a new set of rates.
@@ -130,6 +143,7 @@ impl<V: Lanes> Krylov<V> {
         let diagonal = &mut self.operator.diagonal;
         for (row, &state) in job.split.states().iter().enumerate() {
             let state = state as usize;
+            self.operator.nodes[row].clock = job.rates.clock(state);
             let (mut out, mut returning) = (V::zero(), V::zero());
             for edge in job.graph.edges(state) {
                 let dest = job.graph.dest(edge);
@@ -146,7 +160,6 @@ impl<V: Lanes> Krylov<V> {
                 diagonal[row] = out;
                 let renormalized = (out - returning).max(out * V::splat(1e-14));
                 self.preconditioner[row - independent] = renormalized.recip();
-                self.inverse_clock[row - independent] = job.rates.clock(state).recip();
             }
         }
     }
@@ -163,12 +176,13 @@ impl<V: Lanes> Krylov<V> {
             #[inline(always)]
             || {
                 self.x.fill(V::zero());
-                self.operator.apply(job, &self.x, source, &mut self.image);
+                self.operator.set(&self.x);
+                self.operator.apply(job, source, &mut self.image);
                 let surviving = &source[job.split.independent()..];
                 let mut error = V::zero();
                 for (k, &own) in surviving.iter().enumerate() {
                     self.residual[k] = own - self.image[k];
-                    error = error.max(self.residual[k].abs() * self.inverse_clock[k]);
+                    error = error.max(self.residual[k].abs() / self.operator.surviving()[k].clock);
                 }
                 // Doubles cannot follow a residual much further than this; the next round can.
                 let goal = V::splat(0.5 * TOLERANCE).max(error * V::splat(1e-13));
@@ -178,7 +192,8 @@ impl<V: Lanes> Krylov<V> {
                     Symmetry::Symmetric => self.conjugate_gradients(job, progress)?,
                     Symmetry::General => self.bicgstab(job, progress)?,
                 }
-                self.operator.extend(job, &self.x, source);
+                self.operator.set(&self.x);
+                self.operator.extend(job, source);
                 Ok(())
             },
         )
@@ -190,29 +205,28 @@ impl<V: Lanes> Krylov<V> {
         job: &Iteration<'_, R>,
         mut progress: Progress<'_, V>,
     ) -> Result<()> {
-        let Self { operator, preconditioner, inverse_clock, x, residual, direction, image, .. } =
-            self;
-        let count = x.len();
-        for k in 0..count {
-            direction[k] = preconditioner[k] * residual[k];
+        let Self { operator, preconditioner, x, residual, image, .. } = self;
+        // The search direction lives in the operator, where it is multiplied.
+        let mut norm = V::zero();
+        for (k, direction) in operator.surviving().iter_mut().enumerate() {
+            direction.value = preconditioner[k] * residual[k];
+            norm = residual[k].mul_add(direction.value, norm);
         }
-        let mut norm = dot(residual, direction);
         while progress.active.any() {
             job.control.check()?;
-            operator.apply(job, direction, &[], image);
-            let length = progress.ratio(norm, dot(direction, image));
-            let (mut next_norm, mut error) = (V::zero(), V::zero());
-            for k in 0..count {
-                x[k] = x[k] + progress.masked(length * direction[k]);
+            let length = progress.ratio(norm, operator.apply(job, &[], image));
+            let mut next_norm = V::zero();
+            for k in (0..x.len()).rev() {
                 residual[k] = residual[k] - length * image[k];
                 next_norm = residual[k].mul_add(preconditioner[k] * residual[k], next_norm);
-                error = error.max(residual[k].abs() * inverse_clock[k]);
             }
-            progress.record(error);
-            let turn = progress.ratio(next_norm, norm);
-            for k in 0..count {
-                direction[k] = turn.mul_add(direction[k], preconditioner[k] * residual[k]);
+            let (turn, mut excess) = (progress.masked(next_norm / norm), V::zero());
+            for (k, direction) in operator.surviving().iter_mut().enumerate() {
+                x[k] = x[k] + progress.masked(length * direction.value);
+                direction.value = turn.mul_add(direction.value, preconditioner[k] * residual[k]);
+                excess = excess.max(progress.excess(residual[k], direction.clock));
             }
+            progress.record(excess);
             norm = next_norm;
         }
         Ok(())
@@ -225,9 +239,8 @@ impl<V: Lanes> Krylov<V> {
         job: &Iteration<'_, R>,
         mut progress: Progress<'_, V>,
     ) -> Result<()> {
-        let Self { operator, preconditioner, inverse_clock, x, residual, direction, image, spare } =
-            self;
-        let [shadow, half, half_image] = spare;
+        let Self { operator, preconditioner, x, residual, image, spare } = self;
+        let [shadow, direction, half_image] = spare;
         let count = x.len();
         for k in 0..count {
             residual[k] = preconditioner[k] * residual[k];
@@ -238,27 +251,29 @@ impl<V: Lanes> Krylov<V> {
         let mut overlap = dot(shadow, residual);
         while progress.active.any() {
             job.control.check()?;
-            operator.apply(job, direction, &[], image);
+            operator.set(direction);
+            operator.apply(job, &[], image);
             for k in 0..count {
                 image[k] = preconditioner[k] * image[k];
             }
             let length = progress.ratio(overlap, dot(shadow, image));
             for k in 0..count {
                 x[k] = x[k] + progress.masked(length * direction[k]);
-                half[k] = residual[k] - length * image[k];
+                residual[k] = residual[k] - length * image[k];
             }
-            operator.apply(job, half, &[], half_image);
+            operator.set(residual);
+            operator.apply(job, &[], half_image);
             for k in 0..count {
                 half_image[k] = preconditioner[k] * half_image[k];
             }
-            let damping = progress.ratio(dot(half_image, half), dot(half_image, half_image));
-            let mut error = V::zero();
-            for k in 0..count {
-                x[k] = x[k] + progress.masked(damping * half[k]);
-                residual[k] = half[k] - damping * half_image[k];
-                error = error.max(residual[k].abs() * inverse_clock[k] / preconditioner[k]);
+            let damping = progress.ratio(dot(half_image, residual), dot(half_image, half_image));
+            let mut excess = V::zero();
+            for (k, node) in operator.surviving().iter().enumerate() {
+                x[k] = x[k] + progress.masked(damping * residual[k]);
+                residual[k] = residual[k] - damping * half_image[k];
+                excess = excess.max(progress.excess(residual[k], node.clock * preconditioner[k]));
             }
-            progress.record(error);
+            progress.record(excess);
             let next_overlap = dot(shadow, residual);
             let turn = progress.ratio(next_overlap * length, overlap * damping);
             for k in 0..count {

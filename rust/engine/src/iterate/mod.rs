@@ -22,23 +22,33 @@ use krylov::Krylov;
 const TOLERANCE: f64 = 9e-10;
 const MOST_ROUNDS: usize = 8;
 
-/// Rates that a sweep can sum without deciding their rule for each edge.
-pub trait RowSums<V: Lanes>: Rates<V> {
-    /// `Σ rate(state, j) x(j)` over `links`, whose edges are `edges`.
-    fn row_sum(&self, state: usize, links: &[u32], edges: &[u32], x: &[V]) -> V;
+/// A state's clock beside its entry of a vector, since a sweep reads both. With energies the clock
+/// is the Boltzmann weight, from which conductances are computed instead of being stored.
+#[derive(Clone, Copy)]
+pub struct Node<V> {
+    clock: V,
+    value: V,
 }
 
-/// `Σk rate(k, links[k]) x(links[k])`, in two partial sums to hide the adder's latency.
+/// Rates that a sweep can sum without deciding their rule for each edge.
+pub trait RowSums<V: Lanes>: Rates<V> {
+    /// `Σ rate × value` over the `links` and `edges` of a row whose clock is `own`.
+    fn row_sum(&self, own: V, links: &[u32], edges: &[u32], nodes: &[Node<V>]) -> V;
+}
+
+/// `Σk rate(k, clock) × value` over linked nodes, in two partial sums to hide the adder's latency.
 #[inline(always)]
-pub fn weighted_sum<V: Lanes>(links: &[u32], x: &[V], rate: impl Fn(usize, usize) -> V) -> V {
+pub fn weighted_sum<V: Lanes>(links: &[u32], nodes: &[Node<V>], rate: impl Fn(usize, V) -> V) -> V {
     let (pairs, rest) = links.as_chunks::<2>();
     let (mut even, mut odd) = (V::zero(), V::zero());
     for (pair, &[i, j]) in pairs.iter().enumerate() {
-        even = rate(2 * pair, i as usize).mul_add(x[i as usize], even);
-        odd = rate(2 * pair + 1, j as usize).mul_add(x[j as usize], odd);
+        let (first, second) = (&nodes[i as usize], &nodes[j as usize]);
+        even = rate(2 * pair, first.clock).mul_add(first.value, even);
+        odd = rate(2 * pair + 1, second.clock).mul_add(second.value, odd);
     }
     if let &[i] = rest {
-        even = rate(links.len() - 1, i as usize).mul_add(x[i as usize], even);
+        let last = &nodes[i as usize];
+        even = rate(links.len() - 1, last.clock).mul_add(last.value, even);
     }
     even + odd
 }
@@ -62,9 +72,9 @@ pub struct Iterate<V> {
 }
 
 impl<V: Lanes> Iterate<V> {
-    /// Predicted bytes for `inner` of `states` states.
-    pub fn bytes(states: usize, inner: usize) -> f64 {
-        (size_of::<V>() * (states + 12 * inner)) as f64
+    /// Predicted bytes for `rows` states, at the most.
+    pub fn bytes(rows: usize) -> f64 {
+        (size_of::<V>() * 13 * rows) as f64
     }
 
     pub fn new(split: &Split, symmetry: Symmetry) -> Self {
@@ -108,8 +118,8 @@ impl<V: Lanes> Iterate<V> {
                         break;
                     }
                     self.krylov.solve(job, &self.residual, open, &mut steps_left)?;
-                    for (row, &state) in job.split.states().iter().enumerate() {
-                        let change = zero.if_below(open, self.krylov.solution(state), zero);
+                    for row in 0..job.split.rows() {
+                        let change = zero.if_below(open, self.krylov.solution(row), zero);
                         let (sum, error) = certificate::two_sum(self.high[row], change);
                         (self.high[row], self.low[row]) =
                             certificate::two_sum(sum, self.low[row] + error);

@@ -26,7 +26,7 @@ impl Split {
             let first = edges.len();
             let within = graph.edges(state as usize).filter(|&edge| row[graph.dest(edge)] != NONE);
             edges.extend(within.map(|edge| edge as u32));
-            links.push_row(edges[first..].iter().map(|&edge| graph.dest(edge as usize) as u32));
+            links.push_row(edges[first..].iter().map(|&edge| row[graph.dest(edge as usize)]));
         }
         Self { independent: side(true).count(), states, row, links, edges }
     }
@@ -34,11 +34,6 @@ impl Split {
     #[inline(always)]
     pub fn rows(&self) -> usize {
         self.states.len()
-    }
-
-    /// The number of states of the whole graph.
-    pub fn span(&self) -> usize {
-        self.row.len()
     }
 
     #[inline(always)]
@@ -57,7 +52,7 @@ impl Split {
         self.row[state] as usize
     }
 
-    /// The states that a row leads to, and the edges that do.
+    /// The rows that a row leads to, and the edges that do.
     #[inline(always)]
     pub fn links(&self, row: usize) -> (&[u32], &[u32]) {
         let links = self.links.view();

@@ -59,6 +59,6 @@ impl<R: Real> Scalar for Complex<R> {
     }
     #[inline(always)]
     fn accelerate<T>(work: impl FnOnce() -> T) -> T {
-        R::accelerate(work)
+        super::accelerate_lanes::<R::Lanes, T>(work)
     }
 }

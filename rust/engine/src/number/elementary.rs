@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 
-use super::{Lanes, Wide};
+use super::{Lanes, Real, Wide};
 
 /// ln 2 in two parts. The first has 20 trailing zero bits, so whole multiples of it are exact.
 const LN_2_HEAD: f64 = f64::from_bits(0x3fe6_2e42_fee0_0000);
@@ -28,11 +28,14 @@ const fn inverse_factorials<const N: usize>(first: usize, step: usize) -> [f64; 
 
 #[inline(always)]
 fn polynomial<V: Lanes, const N: usize>(x: V, coefficients: [f64; N]) -> V {
-    let mut value = V::splat(coefficients[N - 1]);
-    for k in (0..N - 1).rev() {
-        value = value.mul_add(x, V::splat(coefficients[k]));
+    // The even and the odd terms are two independent chains, each half as long as Horner's.
+    let square = x * x;
+    let mut chains = [V::splat(coefficients[N - 1]), V::splat(coefficients[N - 2])];
+    for k in (0..N - 2).rev() {
+        let chain = &mut chains[(N - 1 - k) % 2];
+        *chain = chain.mul_add(square, V::splat(coefficients[k]));
     }
-    value
+    chains[N % 2].mul_add(x, chains[(N - 1) % 2])
 }
 
 /// The nearest whole number to `|x| < 2^51`.
@@ -42,12 +45,12 @@ pub fn round<V: Lanes>(x: V) -> V {
     (x + shift) - shift
 }
 
-/// `e^x` for `|x| ≤ LOG_LIMIT`.
+/// `e^x` for `−2 LOG_LIMIT ≤ x ≤ 0`.
 #[inline(always)]
-pub fn exp<V: Lanes>(x: V) -> Wide<V> {
+pub fn exp<V: Lanes, S: Real<Lanes = V>>(x: V) -> S {
     let power = round(x * V::splat(LOG2_E));
     let reduced = power.mul_add(V::splat(-LN_2_TAIL), power.mul_add(V::splat(-LN_2_HEAD), x));
-    Wide::new(polynomial(reduced, const { inverse_factorials::<14>(0, 1) }), power)
+    S::from_parts(polynomial(reduced, const { inverse_factorials::<14>(0, 1) }), power)
 }
 
 /// `ln x` for `x > 0`, by the series of `2 atanh((m − 1) / (m + 1))`.

@@ -1,13 +1,12 @@
 //! Doubles side by side, and the run-time choice of how many.
 
-use std::array::from_fn;
-use std::ops::{Add, Div, Mul, Sub};
+use std::ops::{Div, Sub};
 
-use super::Scalar;
+use super::{Pair, Scalar};
 use crate::factor::product::{self, Product};
 
-/// The most lanes of any level.
-pub const MAX_WIDTH: usize = 8;
+/// The most lanes of any type.
+pub const MAX_WIDTH: usize = 16;
 
 /// Independent doubles. No operation mixes lanes, so no sample depends on its neighbours.
 pub trait Lanes: Scalar + Sub<Output = Self> + Div<Output = Self> {
@@ -15,9 +14,9 @@ pub trait Lanes: Scalar + Sub<Output = Self> + Div<Output = Self> {
 
     fn splat(value: f64) -> Self;
     /// Takes the first `WIDTH` values.
-    fn load(values: &[f64; MAX_WIDTH]) -> Self;
+    fn read(values: &[f64]) -> Self;
     /// Fills the first `WIDTH` values.
-    fn store(self) -> [f64; MAX_WIDTH];
+    fn write(self, values: &mut [f64]);
     /// `other` where either is NaN.
     fn min(self, other: Self) -> Self;
     /// `other` where either is NaN.
@@ -48,7 +47,15 @@ pub trait Lanes: Scalar + Sub<Output = Self> + Div<Output = Self> {
         for (index, value) in values[..Self::WIDTH].iter_mut().enumerate() {
             *value = lane(index);
         }
-        Self::load(&values)
+        Self::read(&values)
+    }
+
+    /// The lanes, followed by zeros.
+    #[inline(always)]
+    fn store(self) -> [f64; MAX_WIDTH] {
+        let mut values = [0.0; MAX_WIDTH];
+        self.write(&mut values);
+        values
     }
 
     #[inline(always)]
@@ -105,12 +112,12 @@ impl Lanes for f64 {
         value
     }
     #[inline(always)]
-    fn load(values: &[f64; MAX_WIDTH]) -> f64 {
+    fn read(values: &[f64]) -> f64 {
         values[0]
     }
     #[inline(always)]
-    fn store(self) -> [f64; MAX_WIDTH] {
-        [self; MAX_WIDTH]
+    fn write(self, values: &mut [f64]) {
+        values[0] = self;
     }
     #[inline(always)]
     fn min(self, other: f64) -> f64 {
@@ -155,86 +162,6 @@ impl Lanes for f64 {
     #[inline(always)]
     fn mul_low_halves(self, other: f64) -> f64 {
         f64::from_bits((self.to_bits() & 0xffff_ffff) * (other.to_bits() & 0xffff_ffff))
-    }
-}
-
-/// Two lanes in plain Rust, which compile to the baseline vectors: NEON on ARM, SSE2 on x86.
-#[derive(Clone, Copy)]
-#[repr(align(16))]
-pub struct Baseline([f64; 2]);
-
-/// Defines methods that apply `f64`'s method of the same name to each lane.
-macro_rules! each_lane {
-    ($source:ident: $($name:ident($($other:ident),*)),*) => {$(
-        #[inline(always)]
-        fn $name(self $(, $other: Self)*) -> Self {
-            Self(from_fn(|i| <f64 as $source>::$name(self.0[i] $(, $other.0[i])*)))
-        }
-    )*};
-}
-
-impl Add for Baseline {
-    type Output = Self;
-    each_lane!(Add: add(other));
-}
-
-impl Sub for Baseline {
-    type Output = Self;
-    each_lane!(Sub: sub(other));
-}
-
-impl Mul for Baseline {
-    type Output = Self;
-    each_lane!(Mul: mul(other));
-}
-
-impl Div for Baseline {
-    type Output = Self;
-    each_lane!(Div: div(other));
-}
-
-impl Scalar for Baseline {
-    const COST: usize = 1;
-    const TILE: (usize, usize) = if cfg!(target_arch = "aarch64") { (4, 4) } else { (4, 2) };
-
-    each_lane!(Scalar: mul_add(factor, addend), recip());
-
-    #[inline(always)]
-    fn zero() -> Self {
-        Self([0.0; 2])
-    }
-    #[inline(always)]
-    fn accelerate<T>(work: impl FnOnce() -> T) -> T {
-        work()
-    }
-}
-
-impl Lanes for Baseline {
-    const WIDTH: usize = 2;
-
-    each_lane!(Lanes: min(other), max(other), sqrt(), if_below(limit, below, otherwise));
-    each_lane!(Lanes: product_error(other, product), mul_low_halves(other));
-    each_lane!(Lanes: and(other), or(other), xor(other));
-
-    #[inline(always)]
-    fn splat(value: f64) -> Self {
-        Self([value; 2])
-    }
-    #[inline(always)]
-    fn load(values: &[f64; MAX_WIDTH]) -> Self {
-        Self([values[0], values[1]])
-    }
-    #[inline(always)]
-    fn store(self) -> [f64; MAX_WIDTH] {
-        from_fn(|i| self.0[i % 2])
-    }
-    #[inline(always)]
-    fn shift_left(self, bits: u32) -> Self {
-        Self(self.0.map(|lane| lane.shift_left(bits)))
-    }
-    #[inline(always)]
-    fn shift_right(self, bits: u32) -> Self {
-        Self(self.0.map(|lane| lane.shift_right(bits)))
     }
 }
 
@@ -296,7 +223,8 @@ impl Level {
     pub(crate) fn dispatch<W: WithLanes>(self, work: W) -> W::Output {
         match self.0 {
             Kind::Scalar => work.run::<f64>(),
-            Kind::Baseline => work.run::<Baseline>(),
+            Kind::Baseline => work.run::<Pair<f64>>(),
+
             #[cfg(target_arch = "x86_64")]
             Kind::Avx2 => work.run::<super::x86::Avx2>(),
             #[cfg(target_arch = "x86_64")]

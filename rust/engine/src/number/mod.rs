@@ -10,6 +10,7 @@
 mod complex;
 pub mod elementary;
 mod lanes;
+mod pair;
 mod wide;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -18,6 +19,7 @@ use std::ops::{Add, Mul, Sub};
 
 pub use complex::Complex;
 pub use lanes::{Lanes, Level, MAX_WIDTH, WithLanes};
+pub use pair::Pair;
 pub use wide::Wide;
 
 use crate::factor::product::{self, Product};
@@ -36,6 +38,13 @@ pub trait Scalar: Copy + Send + Sync + 'static + Add<Output = Self> + Mul<Output
 
     /// Runs `work`, which must be `#[inline(always)]`, with this type's instructions enabled.
     fn accelerate<T>(work: impl FnOnce() -> T) -> T;
+
+    /// `*self = value`. Vector types keep the compiler from turning short loops of these into
+    /// calls to `memset` and `memcpy`, which cost more than the loops.
+    #[inline(always)]
+    fn assign(&mut self, value: Self) {
+        *self = value;
+    }
 
     /// `mul_add` within a run of non-negative terms, which `settled` must end.
     #[inline(always)]
@@ -63,6 +72,8 @@ pub trait Real: Scalar + Sub<Output = Self> {
 
     fn from_lanes(value: Self::Lanes) -> Self;
     fn from_wide(value: Wide<Self::Lanes>) -> Self;
+    /// `value × 2^power`, for a value near 1 and a whole `power ≤ 0`.
+    fn from_parts(value: Self::Lanes, power: Self::Lanes) -> Self;
     fn to_lanes(self) -> Self::Lanes;
     fn to_wide(self) -> Wide<Self::Lanes>;
     /// The smaller of two non-negative numbers.
@@ -87,6 +98,10 @@ impl<V: Lanes> Real for V {
         value.narrow()
     }
     #[inline(always)]
+    fn from_parts(value: V, power: V) -> V {
+        value * wide::two_to(power)
+    }
+    #[inline(always)]
     fn to_lanes(self) -> V {
         self
     }
@@ -100,50 +115,65 @@ impl<V: Lanes> Real for V {
     }
 }
 
-/// `Σ values`, in several partial sums, which is both faster and more accurate than one.
+/// [`Scalar::accelerate`] for a type built from `V`. Plain doubles gain nothing there.
 #[inline(always)]
-pub fn sum<S: Scalar>(values: &[S]) -> S {
-    let (chunks, rest) = values.as_chunks::<8>();
+fn accelerate_lanes<V: Lanes, T>(work: impl FnOnce() -> T) -> T {
+    if const { V::WIDTH == 1 } { work() } else { V::accelerate(work) }
+}
+
+/// `Σ values`. Partial sums are both faster and more accurate than one, where an addition is cheap.
+#[inline(always)]
+pub fn sum<S: Scalar>(mut values: &[S]) -> S {
     let mut total = S::zero();
-    if let Some((first, others)) = chunks.split_first() {
-        let mut partial = *first;
-        for chunk in others {
-            for i in 0..8 {
+    if const { S::COST == 1 } && values.len() >= 8 {
+        let mut partial = [S::zero(); 4];
+        while let Some((chunk, rest)) = values.split_first_chunk::<4>() {
+            for i in 0..4 {
                 partial[i] = partial[i] + chunk[i];
             }
+            values = rest;
         }
-        total = add_up(partial);
+        total = (partial[0] + partial[2]) + (partial[1] + partial[3]);
     }
-    for &value in rest {
+    for &value in values {
         total = total + value;
     }
     total
 }
 
-/// `Σ left(i) right(i)`.
+/// `Σ left(i) right(i)`, over the length of `left`.
 #[inline(always)]
 pub fn dot<S: Scalar>(left: &[S], right: &[S]) -> S {
-    let (left_chunks, left_rest) = left.as_chunks::<8>();
-    let (right_chunks, right_rest) = right[..left.len()].as_chunks::<8>();
-    let mut total = S::zero();
-    if !left_chunks.is_empty() {
-        let mut partial = [S::zero(); 8];
-        for (a, b) in left_chunks.iter().zip(right_chunks) {
-            for i in 0..8 {
+    let (mut total, mut done) = (S::zero(), 0);
+    if const { S::COST == 1 } && left.len() >= 8 {
+        let mut partial = [S::zero(); 4];
+        for (a, b) in left.as_chunks::<4>().0.iter().zip(right.as_chunks::<4>().0) {
+            for i in 0..4 {
                 partial[i] = a[i].mul_add(b[i], partial[i]);
             }
         }
-        total = add_up(partial);
+        total = (partial[0] + partial[2]) + (partial[1] + partial[3]);
+        done = left.len() / 4 * 4;
     }
-    for (&a, &b) in left_rest.iter().zip(right_rest) {
+    for (&a, &b) in left[done..].iter().zip(&right[done..left.len()]) {
         total = a.mul_add(b, total);
     }
     total
 }
 
 #[inline(always)]
-fn add_up<S: Scalar>(p: [S; 8]) -> S {
-    ((p[0] + p[4]) + (p[2] + p[6])) + ((p[1] + p[5]) + (p[3] + p[7]))
+pub fn clear<S: Scalar>(values: &mut [S]) {
+    for value in values {
+        value.assign(S::zero());
+    }
+}
+
+/// Copies as many values as both slices hold.
+#[inline(always)]
+pub fn copy<S: Scalar>(into: &mut [S], from: &[S]) {
+    for (value, &original) in into.iter_mut().zip(from) {
+        value.assign(original);
+    }
 }
 
 /// `into += factor * from`.

@@ -20,7 +20,7 @@ pub struct Wide<V = f64> {
 
 /// `2^power` for a whole `power ≤ 1024`: zero below the normal range, infinite at 1024.
 #[inline(always)]
-fn two_to<V: Lanes>(power: V) -> V {
+pub(super) fn two_to<V: Lanes>(power: V) -> V {
     (power.max(V::splat(-1023.0)) + V::splat(TWO_TO_52 + 1023.0)).shift_left(52)
 }
 
@@ -154,7 +154,7 @@ impl<V: Lanes> Scalar for Wide<V> {
     }
     #[inline(always)]
     fn accelerate<T>(work: impl FnOnce() -> T) -> T {
-        V::accelerate(work)
+        super::accelerate_lanes::<V, T>(work)
     }
     #[inline(always)]
     fn accumulate(blocks: Product<'_, Self>) {
@@ -173,6 +173,10 @@ impl<V: Lanes> Real for Wide<V> {
     #[inline(always)]
     fn from_wide(value: Self) -> Self {
         value
+    }
+    #[inline(always)]
+    fn from_parts(value: V, power: V) -> Self {
+        Self::new(value, power)
     }
     #[inline(always)]
     fn to_lanes(self) -> V {

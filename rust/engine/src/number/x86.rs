@@ -6,7 +6,7 @@
 use std::arch::x86_64::*;
 use std::ops::{Add, Div, Mul, Sub};
 
-use super::{Lanes, MAX_WIDTH, Scalar};
+use super::{Lanes, Scalar};
 
 #[inline]
 pub fn has_avx2() -> bool {
@@ -44,7 +44,7 @@ macro_rules! intrinsics {
         #[inline(always)]
         fn $name($($arguments)*) -> $output {
             // SAFETY: the processor has this type's features (see the module's note), and the
-            // only memory touched is an array of MAX_WIDTH doubles, by unaligned moves.
+            // only memory touched is behind a reference or a slice of checked length.
             unsafe { $body }
         }
     )*};
@@ -73,6 +73,7 @@ impl Scalar for Avx2 {
         fn zero() -> Self = Self(_mm256_setzero_pd());
         fn mul_add(self, b: Self, c: Self) -> Self = Self(_mm256_fmadd_pd(self.0, b.0, c.0));
         fn recip(self) -> Self = Self(_mm256_div_pd(_mm256_set1_pd(1.0), self.0));
+        fn assign(&mut self, value: Self) -> () = (&raw mut self.0).write_volatile(value.0);
     }
 
     #[inline(always)]
@@ -87,12 +88,8 @@ impl Lanes for Avx2 {
 
     intrinsics! {
         fn splat(value: f64) -> Self = Self(_mm256_set1_pd(value));
-        fn load(values: &[f64; MAX_WIDTH]) -> Self = Self(_mm256_loadu_pd(values.as_ptr()));
-        fn store(self) -> [f64; MAX_WIDTH] = {
-            let mut values = [0.0; MAX_WIDTH];
-            _mm256_storeu_pd(values.as_mut_ptr(), self.0);
-            values
-        };
+        fn read(values: &[f64]) -> Self = Self(_mm256_loadu_pd(values[..4].as_ptr()));
+        fn write(self, values: &mut [f64]) -> () = _mm256_storeu_pd(values[..4].as_mut_ptr(), self.0);
         fn min(self, other: Self) -> Self = Self(_mm256_min_pd(self.0, other.0));
         fn max(self, other: Self) -> Self = Self(_mm256_max_pd(self.0, other.0));
         fn sqrt(self) -> Self = Self(_mm256_sqrt_pd(self.0));
@@ -130,6 +127,7 @@ impl Scalar for Avx512 {
         fn zero() -> Self = Self(_mm512_setzero_pd());
         fn mul_add(self, b: Self, c: Self) -> Self = Self(_mm512_fmadd_pd(self.0, b.0, c.0));
         fn recip(self) -> Self = Self(_mm512_div_pd(_mm512_set1_pd(1.0), self.0));
+        fn assign(&mut self, value: Self) -> () = (&raw mut self.0).write_volatile(value.0);
     }
 
     #[inline(always)]
@@ -144,12 +142,8 @@ impl Lanes for Avx512 {
 
     intrinsics! {
         fn splat(value: f64) -> Self = Self(_mm512_set1_pd(value));
-        fn load(values: &[f64; MAX_WIDTH]) -> Self = Self(_mm512_loadu_pd(values.as_ptr()));
-        fn store(self) -> [f64; MAX_WIDTH] = {
-            let mut values = [0.0; MAX_WIDTH];
-            _mm512_storeu_pd(values.as_mut_ptr(), self.0);
-            values
-        };
+        fn read(values: &[f64]) -> Self = Self(_mm512_loadu_pd(values[..8].as_ptr()));
+        fn write(self, values: &mut [f64]) -> () = _mm512_storeu_pd(values[..8].as_mut_ptr(), self.0);
         fn min(self, other: Self) -> Self = Self(_mm512_min_pd(self.0, other.0));
         fn max(self, other: Self) -> Self = Self(_mm512_max_pd(self.0, other.0));
         fn sqrt(self) -> Self = Self(_mm512_sqrt_pd(self.0));

@@ -7,8 +7,12 @@ use super::induced;
 use crate::control::Control;
 use crate::graph::{Graph, NONE, places};
 
+/// Parts this small end up in one front, and are not cut.
+const SMALLEST_CUT: usize = 14;
+
 /// A breadth-first search of one component.
 struct Levels {
+    /// The vertices found, followed by spare room.
     vertices: Vec<u32>,
     /// Level `l` is `vertices[starts[l]..starts[l + 1]]`.
     starts: Vec<usize>,
@@ -16,25 +20,28 @@ struct Levels {
 
 impl Levels {
     /// Searches from `root` through the vertices whose `level` is `NONE`, and sets it.
-    fn from(pattern: Graph<'_>, root: u32, level: &mut [u32], expected: usize) -> Self {
-        let mut vertices = Vec::with_capacity(expected);
-        vertices.push(root);
+    /// `vertices` has room for one more than the pattern holds.
+    fn from(pattern: Graph<'_>, root: u32, level: &mut [u32], mut vertices: Vec<u32>) -> Self {
+        vertices[0] = root;
         level[root as usize] = 0;
-        let mut starts = vec![0];
-        let mut next = 0;
-        while next < vertices.len() {
-            let (end, depth) = (vertices.len(), starts.len() as u32);
+        let mut starts = Vec::with_capacity(16);
+        starts.push(0);
+        let (mut next, mut found) = (0, 1);
+        while next < found {
+            let (end, depth) = (found, starts.len() as u32);
             starts.push(end);
             while next < end {
                 for &j in pattern.neighbours(vertices[next] as usize) {
-                    if level[j as usize] == NONE {
-                        level[j as usize] = depth;
-                        vertices.push(j);
-                    }
+                    // Written whether or not it is new, since the branch would be a guess.
+                    let known = level[j as usize];
+                    vertices[found] = j;
+                    found += usize::from(known == NONE);
+                    level[j as usize] = known.min(depth);
                 }
                 next += 1;
             }
         }
+
         Self { vertices, starts }
     }
 
@@ -42,35 +49,73 @@ impl Levels {
         self.starts.len() - 1
     }
 
+    fn found(&self) -> &[u32] {
+        &self.vertices[..self.starts[self.depth()]]
+    }
+
     fn level(&self, l: usize) -> &[u32] {
         &self.vertices[self.starts[l]..self.starts[l + 1]]
     }
 
     /// The same component, searched again from a corner of this search's last level.
-    fn reversed(&self, pattern: Graph<'_>, level: &mut [u32]) -> Self {
+    fn reversed(self, pattern: Graph<'_>, level: &mut [u32]) -> Self {
         let far = self.level(self.depth() - 1).iter().copied();
         let corner = far.min_by_key(|&i| pattern.edges(i as usize).len()).unwrap_or(0);
-        for &i in &self.vertices {
+        for &i in self.found() {
             level[i as usize] = NONE;
         }
-        Self::from(pattern, corner, level, self.vertices.len())
+        Self::from(pattern, corner, level, self.vertices)
     }
 
     /// The level that is smallest for the balance that it gives.
     fn separator(&self) -> Option<usize> {
         let score = |l: usize| {
-            let (before, after) = (self.starts[l], self.vertices.len() - self.starts[l + 1]);
+            let (before, after) = (self.starts[l], self.found().len() - self.starts[l + 1]);
             self.level(l).len() as f64 / (before as f64 * after as f64)
         };
         (1..self.depth() - 1).min_by(|&a, &b| score(a).total_cmp(&score(b)))
+    }
+
+    fn is_poor(&self, cut: usize) -> bool {
+        let size = self.found().len();
+        size > 2000 && self.level(cut).len() > self.starts[cut].min(size - self.starts[cut + 1]) / 3
+    }
+
+    /// Appends the two sides of a level and then the level, and returns where the sides lie.
+    fn cut(
+        &self,
+        cut: usize,
+        pattern: Graph<'_>,
+        level: &[u32],
+        order: &mut Vec<u32>,
+    ) -> (usize, usize, usize) {
+        // A vertex of the level that leads no further separates nothing.
+        let leads_on = |&&i: &&u32| {
+            pattern.neighbours(i as usize).iter().any(|&j| level[j as usize] as usize > cut)
+        };
+        let start = order.len();
+        order.extend(&self.found()[..self.starts[cut]]);
+        order.extend(self.level(cut).iter().filter(|i| !leads_on(i)));
+        let middle = order.len();
+        order.extend(self.found()[self.starts[cut + 1]..].iter().rev());
+        let end = order.len();
+        order.extend(self.level(cut).iter().filter(leads_on));
+        (start, middle, end)
+    }
+
+    /// Appends every other level, from the larger half, and then the rest.
+    fn alternate(&self, order: &mut Vec<u32>) {
+        let half = |parity: usize| (parity..self.depth()).step_by(2).flat_map(|l| self.level(l));
+        let larger = usize::from(2 * half(1).count() > self.found().len());
+        order.extend(half(larger).chain(half(1 - larger)));
     }
 }
 
 /// The number of levels in the component of vertex 0, and the size of the widest.
 pub fn level_profile(pattern: Graph<'_>) -> (usize, usize) {
     let mut level = vec![NONE; pattern.states()];
-    let levels =
-        Levels::from(pattern, 0, &mut level, pattern.states()).reversed(pattern, &mut level);
+    let levels = Levels::from(pattern, 0, &mut level, vec![0; pattern.states() + 1])
+        .reversed(pattern, &mut level);
     (levels.depth(), (0..levels.depth()).map(|l| levels.level(l).len()).max().unwrap_or(0))
 }
 
@@ -95,33 +140,22 @@ impl Dissection<'_> {
         let mut level = vec![NONE; count];
         let mut arranged = Vec::with_capacity(count);
         let mut parts = Vec::new();
+        let mut queue = vec![0; count + 1];
         for root in 0..count {
             if level[root] != NONE {
                 continue;
             }
-            let levels = Levels::from(pattern, root as u32, &mut level, count - arranged.len());
-            let size = levels.vertices.len();
-            let levels = if size > 2 { levels.reversed(pattern, &mut level) } else { levels };
-            let Some(cut) = levels.separator() else {
-                arranged.extend(&levels.vertices);
-                continue;
-            };
-            let smaller_side = levels.starts[cut].min(size - levels.starts[cut + 1]);
-            if size > 2000 && levels.level(cut).len() > smaller_side / 3 {
-                return false;
+            let levels = Levels::from(pattern, root as u32, &mut level, queue);
+            let small = levels.found().len() <= SMALLEST_CUT;
+            let levels = if small { levels } else { levels.reversed(pattern, &mut level) };
+            match levels.separator().filter(|_| !small) {
+                Some(cut) if levels.is_poor(cut) => return false,
+                Some(cut) => parts.push(levels.cut(cut, pattern, &level, &mut arranged)),
+                None => levels.alternate(&mut arranged),
             }
-            // A vertex of the level that leads no further separates nothing.
-            let leads_on = |&&i: &&u32| {
-                pattern.neighbours(i as usize).iter().any(|&j| level[j as usize] as usize > cut)
-            };
-            let start = arranged.len();
-            arranged.extend(&levels.vertices[..levels.starts[cut]]);
-            arranged.extend(levels.level(cut).iter().filter(|i| !leads_on(i)));
-            let middle = arranged.len();
-            arranged.extend(levels.vertices[levels.starts[cut + 1]..].iter().rev());
-            parts.push((start, middle, arranged.len()));
-            arranged.extend(levels.level(cut).iter().filter(leads_on));
+            queue = levels.vertices;
         }
+        drop(queue);
         for (slot, &vertex) in level.iter_mut().zip(&arranged) {
             *slot = names[vertex as usize];
         }

@@ -50,11 +50,17 @@ pub fn pattern(graph: Graph<'_>, states: &[u32]) -> OwnedGraph {
 /// anything else a place beyond their count.
 pub fn induced(pattern: Graph<'_>, vertices: &[u32], place: impl Fn(u32) -> u32) -> OwnedGraph {
     let count = vertices.len();
-    let edges = vertices.iter().map(|&i| pattern.edges(i as usize).len()).sum();
-    let mut part = OwnedGraph::with_capacity(count, edges);
-    for &i in vertices {
-        let ends = pattern.neighbours(i as usize).iter().map(|&j| place(j));
-        part.push_row(ends.filter(|&j| (j as usize) < count));
+    let edges: usize = vertices.iter().map(|&i| pattern.edges(i as usize).len()).sum();
+    let (mut offsets, mut dest) = (vec![0; count + 1], vec![0; edges + 1]);
+    let mut length = 0;
+    for (&i, end) in vertices.iter().zip(&mut offsets[1..]) {
+        for &j in pattern.neighbours(i as usize) {
+            // Written whether or not it is kept, since the branch would be a guess.
+            dest[length] = place(j);
+            length += usize::from((dest[length] as usize) < count);
+        }
+        *end = length as u32;
     }
-    part
+    dest.truncate(length);
+    OwnedGraph { offsets, dest }
 }

@@ -18,7 +18,7 @@ use crate::graph::{Graph, OwnedGraph};
 use crate::ordering;
 
 /// A plan that will be reused may spend this long on an ordering, however little it gains.
-const UNNOTICED_SECONDS: f64 = 0.01;
+const UNNOTICED_SECONDS: f64 = 0.02;
 
 /// What is to be eliminated.
 #[derive(Clone, Copy)]
@@ -48,9 +48,9 @@ enum Ordering {
 impl Ordering {
     fn seconds_per_entry(self) -> f64 {
         match self {
-            Self::Levels => 2e-7,
-            Self::MinimumDegree => 3e-7,
-            Self::Multilevel => 2e-6,
+            Self::Levels => 3e-7,
+            Self::MinimumDegree => 6e-7,
+            Self::Multilevel => 3e-6,
         }
     }
 
@@ -102,6 +102,7 @@ impl<'a> Request<'a> {
         let entries = inner.dest.len() + count;
         let tree_like = inner.dest.len() < 5 * count / 2;
         let mut best: Option<Outline> = None;
+        let mut levels_won = false;
         for ordering in [Ordering::Levels, Ordering::MinimumDegree, Ordering::Multilevel] {
             control.check()?;
             let worth_trying = match (&best, ordering) {
@@ -113,9 +114,12 @@ impl<'a> Request<'a> {
                 {
                     false
                 }
+                // Levels that beat minimum degree mark a lattice, where they are as good as it gets.
+                (Some(_), Ordering::Multilevel) if levels_won && entries > 5_000 => false,
                 (Some(best), _) => {
                     let seconds = ordering.seconds_per_entry() * entries as f64;
-                    self.uses * best.dense_seconds() > 2.0 * seconds
+                    let gain = if levels_won { 0.1 } else { 0.5 };
+                    gain * self.uses * best.dense_seconds() > seconds
                         || (self.uses > 1.0 && seconds < UNNOTICED_SECONDS)
                 }
             };
@@ -123,6 +127,7 @@ impl<'a> Request<'a> {
                 let outline = Outline::sparse(self, self.complete(order), &states, &whole);
                 if best.as_ref().is_none_or(|best| outline.seconds() < best.seconds()) {
                     best = Some(outline);
+                    levels_won = matches!(ordering, Ordering::Levels);
                 }
             }
         }

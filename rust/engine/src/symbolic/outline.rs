@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Request;
 use super::tree::{Tree, postorder};
-use crate::graph::{NONE, OwnedGraph};
+use crate::graph::{NONE, OwnedGraph, places};
 
 /// Each row of a front ends with its rate of exit and its clock `K`.
 pub const EXTRA_COLUMNS: usize = 2;
@@ -50,10 +50,23 @@ impl Shape {
             }
     }
 
+    /// Whether a kept factor holds the front itself, which saves copying a root.
+    #[inline(always)]
+    pub fn is_kept_in_place(self) -> bool {
+        self.border == 0
+    }
+
+    /// The distance between the pivots' rows in the factor.
+    #[inline(always)]
+    pub fn factor_stride(self) -> usize {
+        if self.is_kept_in_place() { self.stride() } else { self.states() }
+    }
+
     /// The entries kept for solving: the pivots' rows and, if they differ, their columns.
     #[inline(always)]
     pub fn factor_len(self, symmetry: Symmetry) -> usize {
-        self.pivots * (self.states() + self.border * usize::from(symmetry == Symmetry::General))
+        self.pivots
+            * (self.factor_stride() + self.border * usize::from(symmetry == Symmetry::General))
     }
 
     fn multiply_adds(self, symmetry: Symmetry) -> f64 {
@@ -66,7 +79,39 @@ impl Shape {
     #[inline]
     pub fn cost(self, symmetry: Symmetry) -> f64 {
         let panel = self.pivots * (self.states() + EXTRA_COLUMNS);
-        100.0 + 5.0 * (self.update_len(symmetry) + panel) as f64 + self.multiply_adds(symmetry)
+        // Large updates move through the slower caches.
+        let moving = if self.border > 100 { 12.0 } else { 5.0 };
+        300.0
+            + moving * self.update_len(symmetry) as f64
+            + 7.0 * panel as f64
+            + self.multiply_adds(symmetry)
+    }
+}
+
+/// A front and its place in the tree.
+#[derive(Debug, Clone, Copy)]
+pub struct Front {
+    pub shape: Shape,
+    /// The children whose updates wait on the stack.
+    pub children: u32,
+    /// The children that are leaves. They come just before this front.
+    pub leaves: u32,
+    /// A leaf is one state with no children, eliminated straight into its parent's front.
+    pub is_leaf: bool,
+}
+
+impl Front {
+    fn new(pivots: u32, border: u32) -> Self {
+        let shape = Shape { pivots: pivots as usize, border: border as usize };
+        Self { shape, children: 0, leaves: 0, is_leaf: false }
+    }
+
+    pub fn cost(&self, symmetry: Symmetry) -> f64 {
+        if self.is_leaf {
+            50.0 + 2.0 * self.shape.update_len(symmetry) as f64
+        } else {
+            self.shape.cost(symmetry)
+        }
     }
 }
 
@@ -74,8 +119,7 @@ impl Shape {
 pub struct Outline {
     /// The inner states in their order of elimination, then the kept ones.
     pub(super) order: Vec<u32>,
-    pub(super) shapes: Vec<Shape>,
-    pub(super) children: Vec<u32>,
+    pub(super) fronts: Vec<Front>,
     /// The undirected pattern and its vertices in order; `None` for one dense front.
     pub(super) pattern: Option<(Arc<OwnedGraph>, Vec<u32>)>,
     pub(super) symmetry: Symmetry,
@@ -84,12 +128,10 @@ pub struct Outline {
 
 impl Outline {
     pub(super) fn dense(request: &Request<'_>, order: Vec<u32>, states: &[u32]) -> Self {
-        let shape = Shape { pivots: request.inner.len(), border: request.kept.len() };
-        let shapes = if shape.pivots == 0 { vec![] } else { vec![shape] };
+        let front = Front::new(request.inner.len() as u32, request.kept.len() as u32);
         Self {
             order: order.iter().map(|&i| states[i as usize]).collect(),
-            children: vec![0; shapes.len()],
-            shapes,
+            fronts: if request.inner.is_empty() { vec![] } else { vec![front] },
             pattern: None,
             symmetry: request.symmetry,
             edges: request.graph.edge_count(),
@@ -107,16 +149,20 @@ impl Outline {
 
         // Each step starts as a front of its own, and joins its parent's where that is cheaper.
         let mut pivots = vec![1u32; count];
+        let mut childless = vec![true; count];
         let mut joined = vec![false; count];
+        let front = |k: usize, pivots: u32, childless: bool| Front {
+            is_leaf: childless && (tree.parent[k] as usize) < count,
+            ..Front::new(pivots, tree.links[k])
+        };
         for k in 0..count {
             let parent = tree.parent[k] as usize;
             if parent < count {
-                let shape = |i: usize, more: u32| Shape {
-                    pivots: (pivots[i] + more) as usize,
-                    border: tree.links[i] as usize,
-                };
-                let apart = shape(k, 0).cost(symmetry) + shape(parent, 0).cost(symmetry);
-                joined[k] = shape(parent, pivots[k]).cost(symmetry) <= apart;
+                let apart = front(k, pivots[k], childless[k]).cost(symmetry)
+                    + front(parent, pivots[parent], false).cost(symmetry);
+                joined[k] =
+                    front(parent, pivots[parent] + pivots[k], false).cost(symmetry) <= apart;
+                childless[parent] = false;
                 if joined[k] {
                     pivots[parent] += pivots[k];
                 }
@@ -133,20 +179,20 @@ impl Outline {
         }
         let parent_front = |&top: &usize| *front_of.get(tree.parent[top] as usize).unwrap_or(&NONE);
         let parents: Vec<u32> = tops.iter().map(parent_front).collect();
-        let (number, _) = postorder(&parents);
-
-        let mut shapes = vec![Shape { pivots: 0, border: 0 }; tops.len()];
-        let mut children = vec![0; tops.len()];
-        for (front, &top) in tops.iter().enumerate() {
-            shapes[number[front] as usize] =
-                Shape { pivots: pivots[top] as usize, border: tree.links[top] as usize };
-            if parents[front] != NONE {
-                children[number[parents[front] as usize] as usize] += 1;
-            }
+        let mut fronts: Vec<Front> =
+            tops.iter().map(|&top| front(top, pivots[top], childless[top])).collect();
+        for (index, &parent) in parents.iter().enumerate().filter(|(_, parent)| **parent != NONE) {
+            let is_leaf = fronts[index].is_leaf;
+            let parent = &mut fronts[parent as usize];
+            *(if is_leaf { &mut parent.leaves } else { &mut parent.children }) += 1;
         }
-        let mut next_step: Vec<usize> = shapes
+        let (number, _) = postorder(&parents, |index| fronts[index].is_leaf);
+        let fronts: Vec<Front> =
+            places(&number, number.len()).into_iter().map(|index| fronts[index as usize]).collect();
+
+        let mut next_step: Vec<usize> = fronts
             .iter()
-            .scan(0, |end, shape| Some(std::mem::replace(end, *end + shape.pivots)))
+            .scan(0, |end, front| Some(std::mem::replace(end, *end + front.shape.pivots)))
             .collect();
         let mut vertices = order.clone();
         for k in 0..count {
@@ -156,8 +202,7 @@ impl Outline {
         }
         Self {
             order: vertices.iter().map(|&i| states[i as usize]).collect(),
-            shapes,
-            children,
+            fronts,
             pattern: Some((Arc::clone(pattern), vertices)),
             symmetry,
             edges: request.graph.edge_count(),
@@ -165,7 +210,11 @@ impl Outline {
     }
 
     fn total(&self, measure: impl Fn(Shape) -> f64) -> f64 {
-        self.shapes.iter().map(|&shape| measure(shape)).sum()
+        self.fronts.iter().map(|front| measure(front.shape)).sum()
+    }
+
+    fn cost(&self) -> f64 {
+        self.fronts.iter().map(|front| front.cost(self.symmetry)).sum()
     }
 
     pub fn multiply_adds(&self) -> f64 {
@@ -179,9 +228,9 @@ impl Outline {
     /// The entries that are left over for the kept states.
     pub fn remainder_len(&self) -> f64 {
         let mut waiting = Vec::new();
-        for (shape, &children) in self.shapes.iter().zip(&self.children) {
-            waiting.truncate(waiting.len() - children as usize);
-            waiting.push(shape.update_len(self.symmetry) as f64);
+        for front in self.fronts.iter().filter(|front| !front.is_leaf) {
+            waiting.truncate(waiting.len() - front.children as usize);
+            waiting.push(front.shape.update_len(self.symmetry) as f64);
         }
         waiting.iter().sum()
     }
@@ -193,24 +242,22 @@ impl Outline {
 
     /// Predicted seconds for one elimination in doubles.
     pub fn seconds(&self) -> f64 {
-        let moving = self.total(|s| s.cost(self.symmetry) - s.multiply_adds(self.symmetry));
-        self.dense_seconds() + moving * 8e-10
+        self.dense_seconds() + (self.cost() - self.multiply_adds()) * 8e-10
     }
 
     /// Predicted seconds for one elimination of a full set of lanes.
     pub fn lane_seconds(&self) -> f64 {
-        self.total(|shape| shape.cost(self.symmetry)) * 7e-10
+        self.cost() * 1e-9
     }
 
     /// The entries of the largest front, and the most that wait on the stack of updates.
-    pub fn scratch_len(&self) -> (usize, usize) {
-        let steps = self.shapes.iter().copied().zip(self.children.iter().copied());
-        scratch_len(steps, self.symmetry)
+    fn scratch_len(&self, keep: bool) -> (usize, usize) {
+        scratch_len(self.fronts.iter().copied(), self.symmetry, keep)
     }
 
     /// Predicted bytes for one elimination with scalars of `scalar_size` bytes.
     pub fn numeric_bytes(&self, scalar_size: usize, keep: bool) -> f64 {
-        let (front, stack) = self.scratch_len();
+        let (front, stack) = self.scratch_len(keep);
         let factor = if keep { self.factor_len() + 6.0 * self.order.len() as f64 } else { 0.0 };
         scalar_size as f64 * (front as f64 + stack as f64 + factor)
     }
@@ -222,18 +269,21 @@ impl Outline {
     }
 }
 
-/// The largest front and the deepest stack of a run of fronts, each with its count of children.
+/// The largest front and the deepest stack of a run of whole subtrees.
 pub(super) fn scratch_len(
-    steps: impl Iterator<Item = (Shape, u32)>,
+    fronts: impl Iterator<Item = Front>,
     symmetry: Symmetry,
+    keep: bool,
 ) -> (usize, usize) {
     let (mut largest, mut deepest) = (0, 0);
     let mut ends = vec![0usize];
-    for (shape, children) in steps {
+    for Front { shape, children, .. } in fronts.filter(|front| !front.is_leaf) {
         ends.truncate(ends.len() - children as usize);
         let end = ends[ends.len() - 1].saturating_add(shape.update_len(symmetry));
         ends.push(end);
-        largest = largest.max(shape.front_len());
+        if !(keep && shape.is_kept_in_place()) {
+            largest = largest.max(shape.front_len());
+        }
         deepest = deepest.max(end);
     }
     (largest, deepest)

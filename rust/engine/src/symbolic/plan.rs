@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::outline::{Outline, Shape, Symmetry, scratch_len};
+use super::outline::{Front, Outline, Symmetry, scratch_len};
 use crate::control::Control;
 use crate::error::Result;
 use crate::graph::{Graph, NONE, places};
@@ -10,8 +10,7 @@ use crate::graph::{Graph, NONE, places};
 /// One front. Its states are numbered by position: the order of elimination.
 #[derive(Clone, Copy)]
 pub struct Step {
-    pub shape: Shape,
-    pub children: u32,
+    pub front: Front,
     /// The first step of this one's subtree.
     pub subtree: u32,
     /// The position of its first pivot.
@@ -52,12 +51,12 @@ const TAKEN: u32 = 1 << 31;
 
 impl Plan {
     pub fn new(outline: &Outline, graph: Graph<'_>, control: &Control) -> Result<Self> {
-        let border_len = outline.shapes.iter().map(|shape| shape.border).sum();
+        let border_len = outline.fronts.iter().map(|front| front.shape.border).sum();
         let mut plan = Self {
             symmetry: outline.symmetry,
             order: outline.order.clone(),
             pivots: 0,
-            steps: Vec::with_capacity(outline.shapes.len()),
+            steps: Vec::with_capacity(outline.fronts.len()),
             factor_len: 0,
             column: vec![TAKEN; graph.edge_count()],
             inbound: Vec::new(),
@@ -78,11 +77,11 @@ impl Plan {
         let mut row = vec![0u32; count];
         let mut waiting: Vec<usize> = Vec::new();
         let mut border: Vec<u32> = Vec::new();
-        for (index, (&shape, &children)) in outline.shapes.iter().zip(&outline.children).enumerate()
-        {
+        for (index, &front) in outline.fronts.iter().enumerate() {
+            let shape = front.shape;
             control.check()?;
             let (first, end) = (self.pivots, self.pivots + shape.pivots);
-            let below = waiting.len() - children as usize;
+            let below = waiting.len() - (front.children + front.leaves) as usize;
             border.clear();
             let mut add = |position: u32| {
                 let seen = &mut last_step[position as usize];
@@ -107,22 +106,14 @@ impl Plan {
             number_rows(first..end, &border, &mut row);
             let subtree = waiting.get(below).map_or(index as u32, |&c| self.steps[c].subtree);
             for child in waiting.drain(below..) {
-                let Step { borders, shape, .. } = self.steps[child];
-                for entry in borders..borders + shape.border {
+                let Step { borders, front, .. } = self.steps[child];
+                for entry in borders..borders + front.shape.border {
                     self.rows_in_parent[entry] = row[self.borders[entry] as usize];
                 }
             }
             waiting.push(index);
             let (factor, borders) = (self.factor_len, self.borders.len());
-            self.steps.push(Step {
-                shape,
-                children,
-                subtree,
-                first,
-                factor,
-                borders,
-                inbound_end: 0,
-            });
+            self.steps.push(Step { front, subtree, first, factor, borders, inbound_end: 0 });
             self.borders.extend(&border);
             self.factor_len += shape.factor_len(self.symmetry);
             self.pivots = end;
@@ -139,7 +130,7 @@ impl Plan {
         for index in 0..self.steps.len() {
             control.check()?;
             let step = self.steps[index];
-            let pivots = step.first..step.first + step.shape.pivots;
+            let pivots = step.first..step.first + step.front.shape.pivots;
             number_rows(pivots.clone(), self.border(&step), &mut row);
             for k in pivots {
                 let state = self.order[k] as usize;
@@ -147,7 +138,7 @@ impl Plan {
                 let columns = &mut self.column[graph.edges(state)];
                 for (column, &j) in columns.iter_mut().zip(graph.neighbours(state)) {
                     match position[j as usize] {
-                        NONE => *column = step.shape.states() as u32,
+                        NONE => *column = step.front.shape.states() as u32,
                         other if other as usize >= earliest => *column = row[other as usize],
                         _ => {}
                     }
@@ -167,7 +158,7 @@ impl Plan {
     fn group_inbound(&mut self, graph: Graph<'_>, position: &[u32]) {
         let mut step_at = Vec::with_capacity(self.order.len());
         for (index, step) in self.steps.iter().enumerate() {
-            step_at.extend(std::iter::repeat_n(index as u32, step.shape.pivots));
+            step_at.extend(std::iter::repeat_n(index as u32, step.front.shape.pivots));
         }
         step_at.resize(self.order.len(), NONE);
         let visit = |found: &mut dyn FnMut(usize, u32, usize)| {
@@ -218,17 +209,17 @@ impl Plan {
     /// The positions of a step's border states, ascending.
     #[inline(always)]
     pub fn border(&self, step: &Step) -> &[u32] {
-        &self.borders[step.borders..][..step.shape.border]
+        &self.borders[step.borders..][..step.front.shape.border]
     }
 
     #[inline(always)]
     pub fn rows_in_parent(&self, step: &Step) -> &[u32] {
-        &self.rows_in_parent[step.borders..][..step.shape.border]
+        &self.rows_in_parent[step.borders..][..step.front.shape.border]
     }
 
     /// The largest front and the deepest stack of a run of whole subtrees.
-    pub fn scratch_len(&self, steps: Range<usize>) -> (usize, usize) {
-        scratch_len(self.steps[steps].iter().map(|s| (s.shape, s.children)), self.symmetry)
+    pub fn scratch_len(&self, steps: Range<usize>, keep: bool) -> (usize, usize) {
+        scratch_len(self.steps[steps].iter().map(|step| step.front), self.symmetry, keep)
     }
 }
 

@@ -41,8 +41,9 @@ fn parents<I: Iterator<Item = usize>>(count: usize, linked: impl Fn(usize) -> I)
 }
 
 /// Numbers a forest whose parents follow their children so that every subtree is contiguous and
-/// ends in its root. Returns each node's number and its subtree's size.
-pub fn postorder(parent: &[u32]) -> (Vec<u32>, Vec<u32>) {
+/// ends in its root, with the childless `late` nodes after their siblings. Returns each node's number and
+/// its subtree's size.
+pub fn postorder(parent: &[u32], late: impl Fn(usize) -> bool) -> (Vec<u32>, Vec<u32>) {
     let mut size = vec![1u32; parent.len()];
     for (i, &above) in parent.iter().enumerate() {
         if above != NONE {
@@ -50,15 +51,18 @@ pub fn postorder(parent: &[u32]) -> (Vec<u32>, Vec<u32>) {
         }
     }
     let mut number = vec![0; parent.len()];
-    // Where the next child of each node ends; children keep their order.
-    let mut free_end = vec![0; parent.len()];
-    let mut roots_end = parent.len() as u32;
+    let mut late_children = vec![0; parent.len()];
+    for i in (0..parent.len()).filter(|&i| late(i)) {
+        late_children[parent[i] as usize] += 1;
+    }
+    // For each node, where its next early child and its next late child end.
+    let mut free_ends = vec![[0; 2]; parent.len()];
+    let mut roots_ends = [parent.len() as u32; 2];
     for i in (0..parent.len()).rev() {
-        let end =
-            if parent[i] == NONE { &mut roots_end } else { &mut free_end[parent[i] as usize] };
-        number[i] = *end - 1;
-        *end -= size[i];
-        free_end[i] = number[i];
+        let ends = free_ends.get_mut(parent[i] as usize).unwrap_or(&mut roots_ends);
+        number[i] = ends[usize::from(late(i))] - 1;
+        ends[usize::from(late(i))] -= size[i];
+        free_ends[i] = [number[i] - late_children[i], number[i]];
     }
     (number, size)
 }
@@ -68,7 +72,7 @@ pub fn postorder(parent: &[u32]) -> (Vec<u32>, Vec<u32>) {
 /// count is then the sum of the marks below it.
 fn link_counts<I: Iterator<Item = usize>>(parent: &[u32], linked: impl Fn(usize) -> I) -> Vec<u32> {
     let count = parent.len();
-    let (number, size) = postorder(parent);
+    let (number, size) = postorder(parent, |_| false);
     let mut mark: Vec<i32> = size.iter().map(|&s| i32::from(s == 1)).collect();
     let mut last_leaf = vec![NONE; count];
     let mut last_number = vec![NONE; count];
