@@ -89,7 +89,7 @@ def sample(
         8.0 * count * (1 + len(names)), f"a frame of {count} samples (run() writes to disk)"
     )
     logs = {name: np.empty(count) for name in names}
-    with _reporting(progress, repr(model), count) as report:
+    with _reporting(progress, f"{model.model}({model.size})", count) as report:
         model._fill(logs, int(seed), int(first), method, threads and int(threads), report)
         report(count)
     constants = (

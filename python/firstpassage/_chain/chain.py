@@ -51,7 +51,7 @@ class Chain:
         cls, matrix: Any, *, states: Any = None, by: str = "rows", groups: Groups = None
     ) -> Chain:
         """`matrix[i, j]` is the rate from `i` to `j`. A negative diagonal must match its row."""
-        labels, edges, diagonal = inputs.read_matrix(matrix, states, by, groups)
+        labels, edges, diagonal = inputs.read_matrix(matrix, states, by, groups, generator=True)
         inputs.check_generator(labels, edges, diagonal, by)
         return cls._of(labels, edges, None)
 
@@ -67,7 +67,7 @@ class Chain:
         groups: Groups = None,
     ) -> Chain:
         """`matrix[i, j]` is the probability of a step from `i` to `j`, which lasts `lag`."""
-        labels, edges, diagonal = inputs.read_matrix(matrix, states, by, groups)
+        labels, edges, diagonal = inputs.read_matrix(matrix, states, by, groups, generator=False)
         edges, steps = inputs.discrete(
             labels, edges, Wide(diagonal), lag, normalize=normalize, complete_rows=True, by=by
         )
@@ -143,7 +143,7 @@ class Chain:
 
     @property
     def rates(self) -> sp.csr_array[np.float64]:
-        """The off-diagonal rates, or probabilities over `lag`. Those below 5e-324 are stored zeros."""
+        """The off-diagonal rates, or probabilities over `lag`. Any below 5e-324 is a zero."""
         return self._edges.matrix(self._rates().shown(mend="use the log_rate column of edges()"))
 
     def edges(self) -> pl.DataFrame:
@@ -206,7 +206,7 @@ class Chain:
         return [self.states[positions] for positions in self._long_run.classes()]
 
     def largest_component(self) -> Chain:
-        """The largest communicating class. Moves out of it are dropped; in discrete time they stay."""
+        """The largest communicating class. Moves out of it are dropped, or become stays."""
         kept, steps = self._long_run.largest(), self._steps
         if steps is not None:
             steps = Steps(steps.lag, (steps.hold + self._edges.times(Wide(~kept)))[kept])

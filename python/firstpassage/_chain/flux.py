@@ -77,7 +77,7 @@ class ReactiveFlux:
 
     @property
     def share(self) -> sp.csr_array[np.float64]:
-        """`flux / total_flux`: moves per transition, which stays in range when the flux does not."""
+        """`flux / total_flux`: moves per transition, in range even when the flux is not."""
         matrix = self._edges.matrix((self._flux / self._total).shown(mend="use flux"))
         matrix.eliminate_zeros()
         return matrix

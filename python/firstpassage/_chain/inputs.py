@@ -42,8 +42,10 @@ def _refuse_bad(values: Floats, place: Callable[[int], str], *, logs: bool = Fal
     raise ValueError(f"{place(bad)} is {shown}; it must be {rule}")
 
 
-def read_matrix(matrix: Any, states: Any, by: str, groups: Groups) -> tuple[Labels, Edges, Floats]:
-    """The labels, the off-diagonal entries and the diagonal, which is not yet checked for sign."""
+def read_matrix(
+    matrix: Any, states: Any, by: str, groups: Groups, *, generator: bool
+) -> tuple[Labels, Edges, Floats]:
+    """The labels, the off-diagonal entries and the diagonal, which in a generator may be negative."""
     transposed = _checks.choice(by, "by", ("rows", "columns")) == "columns"
     if not sp.issparse(matrix):
         matrix = _checks.doubles(matrix, "the matrix")
@@ -66,7 +68,7 @@ def read_matrix(matrix: Any, states: Any, by: str, groups: Groups) -> tuple[Labe
     _refuse_bad(
         values, lambda e: entry(int(np.searchsorted(offsets, e, "right")) - 1, int(dest[e]))
     )
-    _refuse_bad(np.where(np.isfinite(diagonal), 0, diagonal), lambda i: entry(i, i))
+    _refuse_bad(np.abs(diagonal) if generator else diagonal, lambda i: entry(i, i))
     return (
         labels or Labels(np.arange(count), groups),
         Edges.from_rows(offsets, dest, values),
@@ -147,7 +149,6 @@ def discrete(
 ) -> tuple[Edges, Steps]:
     """Checks rows of probabilities, and finds what each leaves on the diagonal."""
     lag = _checks.positive(lag, "lag")
-    _refuse_bad(diagonal.narrow(), lambda i: f"the diagonal entry of state {labels.name(i)}")
     leaving = edges.totals()
     if normalize:
         scale = (total := leaving + diagonal).where(total.nonzero, 1.0)
