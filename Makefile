@@ -1,0 +1,39 @@
+# Every target sets up what it needs, in .venv.
+
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+PIP := $(BIN)/python -m pip install --quiet
+ENGINE := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -name '*.rs' -o -name Cargo.toml)
+
+.PHONY: demo test lint bench
+
+demo: .venv/built
+	$(BIN)/firstpassage reproduce
+
+test: .venv/built .venv/group-test
+	cargo test --release --locked --package firstpassage-engine
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
+
+lint: .venv/built .venv/group-test .venv/group-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest firstpassage._native --mypy-config-file pyproject.toml
+	cargo fmt --all --check
+	PYO3_PYTHON=$(BIN)/python cargo clippy --locked --workspace --all-targets -- -D warnings
+
+bench: .venv/built .venv/group-bench
+	$(BIN)/python benches/compare.py $(ROWS)
+
+.venv/created:
+	$(PYTHON) -m venv .venv
+	$(PIP) --upgrade 'pip>=25.1' 'maturin>=1.9.4,<2'
+	touch $@
+
+.venv/group-%: pyproject.toml .venv/created
+	$(PIP) --group $*
+	touch $@
+
+.venv/built: $(ENGINE) .venv/created
+	PATH="$(BIN):$$PATH" $(PIP) --no-build-isolation --editable .
+	touch $@
