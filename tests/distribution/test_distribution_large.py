@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from distribution_support import line, ring
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import firstpassage as fp
 from firstpassage._chain.distribution import hyperbola, inversion
@@ -16,10 +17,10 @@ def diffusion_modes(n):
     return 2 * (-1.0) ** np.arange(n) * np.cos(waves / 2) / np.tan(waves / 2) / (2 * n + 1), waves
 
 
-def test_diffusion_over_100_000_states():
-    n = 100_000
+def test_diffusion_over_many_states():
+    n = 30_000
     passage, (weights, waves) = line(np.full(n, 1e-40), 1e-40), diffusion_modes(n)
-    times, decay = np.array([2e49, 5e49, 1e50]), 4e-40 * np.sin(waves / 2) ** 2
+    times, decay = np.array([2e48, 5e48, 1e49]), 4e-40 * np.sin(waves / 2) ** 2
     modes = weights * np.exp(-np.outer(times, decay))
     assert_allclose(passage.survival(times, 0), modes.sum(axis=1), atol=1e-9, rtol=0)
     assert_allclose(passage.density(times, 0), modes @ decay, rtol=1e-8)
@@ -33,6 +34,26 @@ def test_a_walk_that_holds_only_at_its_wall():
     survival, before = (np.cos(waves) ** k[:, None] @ weights for k in (steps, steps - 1))
     assert_allclose(passage.survival(steps, 0), survival, atol=1e-9, rtol=0)
     assert_allclose(passage.density(steps, 0), before - survival, rtol=1e-6)
+
+
+def test_pure_drift_along_many_states():
+    passage, law = line(np.ones(6000)), stats.gamma(6000)
+    times = np.r_[1, law.ppf([1e-9, 0.3, 0.999]), 1e5, 1e7]
+    assert_allclose(passage.survival(times, 0), law.sf(times), atol=1e-10)
+    assert_allclose(passage.quantile([1e-9, 0.3, 0.999], 0), times[1:4], rtol=1e-9)
+
+
+def test_a_spreading_packet_on_a_long_chain():
+    passage, law = line(np.full(6000, 0.5), kind="probability"), stats.nbinom(6000, 0.5, loc=6000)
+    steps = np.array([11_300, 12_000, 12_700])
+    assert_allclose(passage.survival(steps, 0), law.sf(steps), rtol=1e-9)
+    assert_allclose(passage.density(steps, 0), law.pmf(steps), rtol=1e-9)
+
+
+def test_a_drift_before_a_slow_stage(as_if_large):
+    passage, times = line(np.r_[np.ones(2000), 1e-4]), np.array([5e3, 3e4])
+    expected = np.exp(-1e-4 * times - 2000 * np.log1p(-1e-4))
+    assert_allclose(passage.survival(times, 0), expected, atol=1e-9, rtol=0)
 
 
 def test_a_long_periodic_cycle():

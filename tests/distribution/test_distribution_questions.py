@@ -94,6 +94,16 @@ def test_a_bounded_time_has_a_last_quantile():
     assert_array_equal(chain.first_passage(3).quantile([0.25, 0.5, 0.6], 0), [1, 3, np.inf])
 
 
+def test_the_rarest_failure_makes_the_last_quantile_infinite():
+    chain = fp.Chain.from_edges([0, 0], [1, 2], probability=[1, 1e-30])
+    assert_array_equal(chain.first_passage(1).quantile([0.5, 1], 0), [1, np.inf])
+    assert chain.first_passage(1).survival(5, 0) == pytest.approx(1e-30, rel=1e-12, abs=0)
+
+
+def test_survival_never_rises(as_if_large):
+    assert (np.diff(line([1, 1e-30], 1).survival(np.geomspace(1, 1e33, 500), 0)) <= 0).all()
+
+
 def test_a_level_on_a_plateau_is_refused():
     passage = fp.Chain.from_edges([0, 0, 1], [1, 2, 2], rate=[1, 1, 1e-30]).first_passage(2)
     assert_allclose(passage.quantile([0.25, 0.75], 0), np.log(2) * np.array([0.5, 1e30]))

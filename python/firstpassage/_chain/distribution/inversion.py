@@ -152,6 +152,11 @@ class Inversion:
                 later = self._window(transform, head + 1, own, 1)
                 if (gap := self._link(earlier, later)) is not None:
                     return _Checked(later, head, gap)
+            # With real poles, any second rule is a check. A drift may spoil only the earlier one.
+            if transform is self._plain and not self._rotation and np.isfinite(later.first).all():
+                other = self._window(transform, head + 1, level + 1, 1)
+                if (gap := self._link(other, later)) is not None:
+                    return _Checked(later, head, gap)
             level += 1
 
     def _in_phase(self, index: int) -> _Checked:
@@ -220,8 +225,8 @@ class Inversion:
 
     @staticmethod
     def _link(earlier: Window, later: Window) -> Floats | None:
-        """How far the tails differ where two windows meet, or None if they disagree."""
-        if not _starts_from(earlier.last, later):
+        """How far the tails differ at the start of `later`, or None if the windows disagree."""
+        if not _starts_from(earlier.last if earlier.index < later.index else earlier.first, later):
             return None
         time = Wide([1.0], BITS * later.index)
         before, after = earlier.curves(time), later.curves(time)
@@ -238,7 +243,8 @@ class Inversion:
             if level == 0 and seconds > _PLAIN_SECONDS:
                 raise Unresolved("its elimination is too large to repeat for each Laplace variable")
             limit = _STEEP_SECONDS if level > 2 else _PLAIN_SECONDS
-            spent = seconds * windows + (self._steep_seconds + seconds if level else 0)
+            # Steeper hyperbolas may all fail, so they get only a part of the allowance.
+            spent = seconds * windows + (2 * (self._steep_seconds + seconds) if level else 0)
             if level > _MOST_LEVEL or seconds > limit or spent > self._allowance:
                 raise Unresolved("a long cycle or a strong drift makes it vary too sharply there")
             self._windows[key] = transform.window(index, level)

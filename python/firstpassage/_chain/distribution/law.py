@@ -21,8 +21,10 @@ from firstpassage._chain.wide import Floats, Mask, Wide
 # late: the upper tail to a relative error.  relative: both so, wherever that can be afforded.
 Need: TypeAlias = Literal["survival", "density", "tails", "late", "relative"]
 
-# Predicted seconds for stepping or squaring: not worth avoiding, and too long to start.
-_CHEAP_SECONDS, _MOST_SECONDS = 0.1, 180.0
+# Predicted seconds for stepping or squaring: not worth avoiding, noticeable, and too long to start.
+_CHEAP_SECONDS, _SLOW_SECONDS, _MOST_SECONDS = 0.1, 1.0, 180.0
+# A law is sharp if its variance is below this share of its squared mean. It then ends soon after.
+_SHARP, _PAST_SHARP = 1e-3, 1.6
 # In e longest mean times, at most 1/e of the paths remain. After this many, none in a double.
 _MEANS_TO_FINISH = 2100.0
 _FLAT = 1e-9
@@ -34,7 +36,7 @@ class Law:
     def __init__(self, squaring: Squaring, start: Floats, means: Wide, unit: float) -> None:
         self.chain: Transient = squaring.chain
         self.mean = (means * start).sum()
-        self._start, self._unit = start, unit
+        self._start, self._means, self._unit = start, means, unit
         self._longest = largest(means)
         self._squaring = squaring
         self._stepping = Stepping(self.chain, start)
@@ -47,11 +49,26 @@ class Law:
     def _late_inversion(self) -> Inversion:
         return Inversion(self.chain, self._start, self._stepping, Wide(1.0) / self._longest)
 
+    @cached_property
+    def _sharp(self) -> bool:
+        """Whether a drift makes the time so certain that stepping past it beats any hyperbola."""
+        end = self.chain.steps(self.mean.reshape(1) * _PAST_SHARP)
+        if self._stepping.seconds(end)[0] > _MOST_SECONDS or not self._stepping.thin:
+            return False
+        halves = self.chain.system.solve(Wide.concatenate([self._means, Wide([0.0])]))[:-1]
+        return bool((halves * self._start).sum() * 2.0 < self.mean * self.mean * (1 + _SHARP))
+
     def curves(self, times: Wide, need: Need) -> Curves:
         """At finite times from 0."""
         curves, pending = Curves.finished(len(times)), times < self._longest * _MEANS_TO_FINISH
         seconds = np.minimum(*self._direct_seconds(times))
-        direct = pending & (seconds <= (_MOST_SECONDS if need == "relative" else _CHEAP_SECONDS))
+        sharp = bool((seconds[pending] > _SLOW_SECONDS).any()) and self._sharp
+        if sharp and (pending & ((end := self.mean.reshape(1) * _PAST_SHARP) < times)).any():
+            # Stepping is likely to finish by then, which makes every later time free.
+            self._stepping.curves(end)
+            seconds = np.minimum(*self._direct_seconds(times))
+        patience = _MOST_SECONDS if sharp or need == "relative" else _CHEAP_SECONDS
+        direct = pending & (seconds <= patience)
         direct |= ~times.nonzero
         pending &= ~direct
         if need == "survival" and (early := pending & (times * 1e9 < self.mean)).any():

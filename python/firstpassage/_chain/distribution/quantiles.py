@@ -87,7 +87,8 @@ class _Search:
 
     def _bracket(self) -> tuple[Wide, Wide]:
         """Strides away from the mean, each longer in the logarithm than the last."""
-        low = high = self._on_grid(self._law.mean * np.ones(self._count))
+        # A mean of one step can round to just below it.
+        low = high = self._on_grid(self._law.mean * np.full(self._count, 1 + TOLERANCE))
         down = self._reached(high)
         moving, stride = np.ones(self._count, bool), 0.25
         while moving.any():

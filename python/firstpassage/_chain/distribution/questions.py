@@ -108,6 +108,9 @@ class Distributions:
         def answer(split: _Split) -> Floats:
             arrived, remaining = self._curves(split, read, read.finite, "survival").tails.T
             remaining = np.clip(np.where(arrived < 0.5, 1 - arrived, remaining), 0, 1)
+            # Rounding must not make the curve rise.
+            order = np.lexsort((*read.values.parts, ~read.finite))
+            remaining[order] = np.minimum.accumulate(remaining[order])
             return np.asarray(np.minimum(split.never + split.later.narrow() * remaining, 1))
 
         return self._question(read.shape, answer)
@@ -168,7 +171,8 @@ class Distributions:
     def _split(self, weights: Wide) -> _Split:
         absorption, total = self._absorption, weights.sum()
         at_once = float((weights.where(absorption.target).sum() / total).narrow())
-        never = float(((weights * self._failure).sum() / total).narrow())
+        failure = (weights * self._failure).sum() / total
+        never = max(float(failure.narrow()), math.ulp(0)) if failure.nonzero else 0.0
         moving = (weights * absorption.probability).where(~absorption.target)
         if not moving.nonzero.any():
             return _Split(at_once, Wide(0.0), never, None)
@@ -190,12 +194,14 @@ def _quantiles(split: _Split, q: Floats) -> Wide:
         above, above_error = (1 - q) - split.never, _TIE * split.never + EPSILON * (split.never > 0)
     else:
         above, above_error = later - below, _TIE * (split.at_once + later)
-    at_zero = below <= below_error
+    # No rounding excuses a level of 1 while some path fails.
+    possible = (q < 1) | (split.never == 0)
+    at_zero = possible & (below <= below_error)
     if split.law is None:
         return Wide(np.where(at_zero, 0, math.inf))
 
     at_zero &= q < 1
-    at_end = ~at_zero & (np.abs(above) <= above_error)
+    at_end = possible & ~at_zero & (np.abs(above) <= above_error)
     last = cycles.last_arrival(split.law.chain) if at_end.any() else math.inf
     times = Wide(np.select([at_zero, at_end], [0, last], math.inf))
     inside = np.flatnonzero(~at_zero & (above > above_error))

@@ -32,6 +32,7 @@ class Squaring:
     def __init__(self, chain: Transient) -> None:
         self.chain = chain
         self._powers: list[Floats] = []
+        self._early: tuple[Floats | None, Floats] = None, np.empty(0)
 
     def seconds(self, steps: Floats) -> Floats:
         """The predicted cost of reaching each number of steps."""
@@ -42,18 +43,23 @@ class Squaring:
         if not self.chain.discrete:
             # To arrive so early, a path may need more jumps at once than the series has.
             possible &= steps >= size
-        return np.where(possible, missing * (2e-5 + 1e-8 * size**2 + 5e-11 * size**3), np.inf)
+        product, reading = 2e-5 + 1e-8 * size**2 + 5e-11 * size**3, 3e-11 * size**2 * len(steps)
+        return np.where(possible, missing * product + np.minimum(powers, 53) * reading, np.inf)
 
     def curves(self, start: Floats, times: Wide) -> Curves:
         chain, steps = self.chain, self.chain.steps(times)
-        early = [np.r_[start, 0, 0]]
-        if not chain.discrete:
-            forward = chain.step.T
-            while len(early) < _TERMS:
-                early.append(forward @ early[-1])
+        if self._early[0] is not start:
+            self._early = start, self._first_steps(start)
         batches = np.split(steps, range(_BATCH, len(steps), _BATCH))
-        values = np.concatenate([self._values(np.array(early), batch) for batch in batches])
+        values = np.concatenate([self._values(self._early[1], batch) for batch in batches])
         return chain.curves(values, steps, EPSILON * (32 + chain.size + 4 * np.log2(steps + 1)))
+
+    def _first_steps(self, start: Floats) -> Floats:
+        """The states that a fraction of one step's time mixes."""
+        states, forward = [np.r_[start, 0, 0]], self.chain.step.T
+        while not self.chain.discrete and len(states) < _TERMS:
+            states.append(forward @ states[-1])
+        return np.array(states)
 
     def _values(self, early: Floats, steps: Floats) -> Floats:
         chain, whole = self.chain, np.floor(steps)
