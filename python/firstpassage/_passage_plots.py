@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # The share of arrivals left out at each end. A round number could be the height of a plateau.
 _LEFT_OUT = math.exp(-7)
 _POINTS = 400
+_UNSEEN = 1e-8
 _BINS = 150
 # Over this many steps, a whole number of them is as good as any time.
 _MANY_STEPS = 1e12
@@ -31,9 +32,11 @@ def log_time_distribution(
     """
     if not isinstance(passage, Passage):
         raise ValueError(f"passage must come from Chain.first_passage, not be {passage!r}")
-    if np.ndim(passage.probability(start)):
+    probability = passage.probability(start)
+    if np.ndim(probability):
         raise ValueError("start must be one state or a mapping of state to weight")
-    arriving = passage.given_arrival()
+    # A passage keeps its factorisations, so use the caller's own where that will do.
+    arriving = passage if probability == 1 else passage.given_arrival()
     later = arriving.survival(0, start)
     if not later > 0:
         raise ValueError("no path from start arrives after time 0, so ln t has no distribution")
@@ -43,14 +46,14 @@ def log_time_distribution(
     low, high = low - margin, high + margin
 
     if passage._lag is None:
-        x, density = _curve(passage, start, low, high)
+        x, density = _curve(arriving, start, low, high)
     else:
-        x, density = _histogram(passage, start, low, high, math.log(passage._lag))
+        x, density = _histogram(arriving, start, low, high, math.log(passage._lag))
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.gca()
-    ax.plot(x, density, "--" if ax.lines else "-", linewidth=1.2, label=label)
+    ax.plot(x, probability * density, "--" if ax.lines else "-", linewidth=1.2, label=label)
     ax.set(xlabel="ln t", ylabel="probability density")
     ax.set_ylim(bottom=0, auto=None)
     ax.tick_params(which="both", direction="in", top=True, right=True)
@@ -62,15 +65,18 @@ def log_time_distribution(
 def _curve(passage: Passage, start: Start, low: float, high: float) -> tuple[Floats, Floats]:
     """Even points, and more wherever a peak holds mass that they would step over."""
     x = np.linspace(low, high, _POINTS)
-    for _ in range(20):
+    for rounds_left in reversed(range(20)):
         mass = -np.diff(passage.survival(x, start, log_times=True))
         heavy = mass > 4 * mass.sum() / _POINTS
-        if not heavy.any():
+        if not (rounds_left and heavy.any()):
             break
         # Their neighbours hold a peak's feet.
         heavy = np.convolve(heavy, np.ones(5), "same") > 0
         x = np.sort(np.r_[x, (x[:-1] + x[1:])[heavy] / 2])
-    return x, passage.density(x, start, log_times=True)
+    # The empty decades between peaks would each cost a factorisation.
+    density, seen = np.zeros(len(x)), np.convolve(mass, np.ones(2)) > _UNSEEN * mass.sum()
+    density[seen] = passage.density(x[seen], start, log_times=True)
+    return x, density
 
 
 def _histogram(

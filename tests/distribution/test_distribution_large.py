@@ -101,6 +101,17 @@ def test_ripples_that_cannot_be_resolved_are_refused(as_if_large, monkeypatch):
     assert ring(200, 1e-30).survival(3000, 0) == pytest.approx(1, abs=1e-12)
 
 
+def test_a_phase_that_must_be_followed_for_ever_is_refused(as_if_large, monkeypatch):
+    monkeypatch.setattr(inversion, "_MOST_WINDOWS", 5)
+    source, dest = [0, 1, 2, 2, 2], [1, 2, 0, 1, 3]
+    passage = fp.Chain.from_edges(source, dest, probability=[1, 1, 0.5, 0.5, 1e-30]).first_passage(
+        3
+    )
+    assert passage.survival(2.5e30, 0) == pytest.approx(np.exp(-1))
+    with pytest.raises(AccuracyError, match="too many decades"):
+        passage.density(2.5e30, 0)
+
+
 def test_every_start_of_a_large_chain_is_refused():
     chain = fp.Chain.from_edges(np.arange(50_000), np.arange(50_000) + 1, rate=np.ones(50_000))
     with pytest.raises(ValueError, match="give fewer starts"):

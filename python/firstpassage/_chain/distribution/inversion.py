@@ -30,6 +30,8 @@ _DEAD = 30.0
 # Predicted seconds for one window: on the first two hyperbolas, and on a steeper one.
 _PLAIN_SECONDS, _STEEP_SECONDS = 600.0, 20.0
 _MOST_LEVEL = 13
+# The most windows in one run of comparisons, and their predicted seconds.
+_MOST_WINDOWS, _RUN_SECONDS = 3000, 3600.0
 _MOST_PHASE_EDGES = 2e7
 _MOST_COLUMN_ENTRIES = 3e7
 # A cycle delays an arrival by less than a step for each state. After this many times as long,
@@ -242,6 +244,8 @@ class Inversion:
             seconds = transform.seconds(index, level)
             if level == 0 and seconds > _PLAIN_SECONDS:
                 raise Unresolved("its elimination is too large to repeat for each Laplace variable")
+            if level == 0 and (windows > _MOST_WINDOWS or seconds * windows > _RUN_SECONDS):
+                raise Unresolved("its cycles would have to be followed over too many decades")
             limit = _STEEP_SECONDS if level > 2 else _PLAIN_SECONDS
             # Steeper hyperbolas may all fail, so they get only a part of the allowance.
             spent = seconds * windows + (2 * (self._steep_seconds + seconds) if level else 0)
