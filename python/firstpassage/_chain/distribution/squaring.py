@@ -16,6 +16,8 @@ from firstpassage._chain.wide import Floats, Wide
 _MOST_STEPS = 1e270
 _MOST_BYTES = 4e9
 _BATCH = 1024
+# Keeps every product of two entries clear of subnormal numbers, which are slow.
+_LIFT = 2.0**500
 # Terms of the Poisson series for one step's time.
 _TERMS = 26
 
@@ -78,8 +80,12 @@ class Squaring:
 
     def _power(self, bit: int) -> Floats:
         while len(self._powers) <= bit:
-            power = self._powers[-1] @ self._powers[-1] if self._powers else self._first()
-            power[power < NEGLIGIBLE] = 0
+            if self._powers:
+                lifted = self._powers[-1] * _LIFT
+                power = lifted @ lifted
+            else:
+                power = self._first() * _LIFT**2
+            power[power < NEGLIGIBLE * _LIFT**2] = 0
             self._powers.append(power / power.sum(axis=1, keepdims=True))
         return self._powers[bit]
 
