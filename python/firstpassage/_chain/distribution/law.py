@@ -74,7 +74,7 @@ class Law:
         if need == "survival" and (early := pending & (times * 1e9 < self.mean)).any():
             with suppress(MemoryError):
                 cost = self._inversion.seconds() * len(np.unique(window_of(times[early])))
-                if _SLOW_SECONDS < min(cost, seconds[early].max()) and self._inversion.affordable():
+                if min(cost, seconds[early].max()) > _SLOW_SECONDS and self._inversion.affordable():
                     pending &= ~self._fill_flat(curves, times, early, _FLAT)
 
         inversion = self._late_inversion if need == "late" else self._inversion
