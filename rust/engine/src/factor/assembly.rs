@@ -1,9 +1,11 @@
 //! Moves rates into a front, and the results out of it.
 
+use rayon::prelude::*;
+
 use super::rules::{Survivors, renormalize};
 use super::{Elimination, Rates};
 use crate::number::{Scalar, clear, copy};
-use crate::symbolic::{EXTRA_COLUMNS, Plan, Shape, Step, Symmetry};
+use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
 
 /// The first column that row `i` uses, among the states from `first` on.
 #[inline(always)]
@@ -45,24 +47,88 @@ fn gather_columns<S: Scalar, R: Rates<S>>(
     }
 }
 
-/// Starts a front from the chain's own rates.
+/// The updates that a front receives: each child's step, and where its rows begin in `stack`.
+#[derive(Clone, Copy)]
+pub struct Updates<'a, S> {
+    pub children: &'a [(usize, usize)],
+    pub stack: &'a [S],
+}
+
+/// Fills a front from the chain's own rates and from its children's updates.
 #[inline(always)]
-pub fn assemble<S: Scalar, R: Rates<S>>(front: &mut [S], job: &Elimination<'_, R>, step: usize) {
-    let Step { front: place, first, .. } = job.plan.steps[step];
-    let shape = place.shape;
-    for i in 0..shape.states() {
-        let row = &mut front[i * shape.stride()..][..shape.states() + EXTRA_COLUMNS];
-        clear(&mut row[row_start(job.plan.symmetry, 0, i)..]);
-        if i < shape.pivots {
-            gather_row(row, job, first + i);
-        }
+pub fn assemble<S: Scalar, R: Rates<S>>(
+    front: &mut [S],
+    job: &Elimination<'_, R>,
+    step: usize,
+    updates: Updates<'_, S>,
+) {
+    // A block of rows is cleared and filled while it is still in cache.
+    const BLOCK_BYTES: usize = 1 << 17;
+    let stride = job.plan.steps[step].front.shape.stride();
+    let bytes = size_of_val(front);
+    let rows =
+        if bytes <= BLOCK_BYTES { stride } else { BLOCK_BYTES.div_ceil(stride * size_of::<S>()) };
+    let fill = |(block, entries): (usize, &mut [S])| {
+        assemble_rows(entries, block * rows, job, step, updates)
+    };
+    if const { size_of::<S>() <= 16 } && job.team.parallel && bytes > 4 * BLOCK_BYTES {
+        front.par_chunks_mut(rows * stride).enumerate().for_each(fill);
+    } else {
+        front.chunks_mut(rows * stride).enumerate().for_each(fill);
     }
-    gather_columns(front, shape.stride(), job, step);
+    gather_columns(front, stride, job, step);
+}
+
+/// Fills `entries`, which are the rows of a front from row `top` on.
+fn assemble_rows<S: Scalar, R: Rates<S>>(
+    entries: &mut [S],
+    top: usize,
+    job: &Elimination<'_, R>,
+    step: usize,
+    updates: Updates<'_, S>,
+) {
+    S::accelerate(
+        #[inline(always)]
+        || {
+            let (plan, symmetry) = (job.plan, job.plan.symmetry);
+            let (shape, first_pivot) = (plan.steps[step].front.shape, plan.steps[step].first);
+            let mut end = top;
+            for row in entries.chunks_mut(shape.stride()) {
+                let row = &mut row[..shape.states() + EXTRA_COLUMNS];
+                clear(&mut row[row_start(symmetry, 0, end)..]);
+                if end < shape.pivots {
+                    gather_row(row, job, first_pivot + end);
+                }
+                end += 1;
+            }
+            for &(child, start) in updates.children {
+                let places = plan.rows_in_parent(&plan.steps[child]);
+                let mut i =
+                    if top == 0 { 0 } else { places.partition_point(|&row| (row as usize) < top) };
+                let mut start = start + plan.steps[child].front.shape.update_start(symmetry, i);
+                let mut rows = Places { front: entries, top, shape, places };
+                while places.get(i).is_some_and(|&row| (row as usize) < end) {
+                    let first = row_start(symmetry, 0, i);
+                    rows.update(
+                        i,
+                        first,
+                        &updates.stack[start..],
+                        #[inline(always)]
+                        |value, entry| value + entry,
+                    );
+                    start += places.len() - first + EXTRA_COLUMNS;
+                    i += 1;
+                }
+            }
+        },
+    );
 }
 
 /// Scattered rows and columns of a front: where a child's border lies in it.
 struct Places<'a, S> {
+    /// The rows from `top` on.
     front: &'a mut [S],
+    top: usize,
     shape: Shape,
     places: &'a [u32],
 }
@@ -71,7 +137,7 @@ impl<S: Scalar> Places<'_, S> {
     /// `entry = combine(value, entry)` along row `i`, from column `first` to the clock.
     #[inline(always)]
     fn update(&mut self, i: usize, first: usize, values: &[S], combine: impl Fn(S, S) -> S) {
-        let row = &mut self.front[self.places[i] as usize * self.shape.stride()..];
+        let row = &mut self.front[(self.places[i] as usize - self.top) * self.shape.stride()..];
         let (links, extras) =
             row[..self.shape.states() + EXTRA_COLUMNS].split_at_mut(self.shape.states());
         let (rates, gains) = values.split_at(self.places.len() - first);
@@ -79,29 +145,6 @@ impl<S: Scalar> Places<'_, S> {
             links[column as usize] = combine(rate, links[column as usize]);
         }
         (extras[0], extras[1]) = (combine(gains[0], extras[0]), combine(gains[1], extras[1]));
-    }
-}
-
-#[inline(always)]
-pub fn add_update<S: Scalar>(
-    front: &mut [S],
-    shape: Shape,
-    plan: &Plan,
-    child: &Step,
-    update: &[S],
-) {
-    let mut places = Places { front, shape, places: plan.rows_in_parent(child) };
-    let mut start = 0;
-    for i in 0..child.front.shape.border {
-        let first = row_start(plan.symmetry, 0, i);
-        places.update(
-            i,
-            first,
-            &update[start..],
-            #[inline(always)]
-            |value, entry| value + entry,
-        );
-        start += child.front.shape.border - first + EXTRA_COLUMNS;
     }
 }
 
@@ -139,7 +182,7 @@ pub fn eliminate_leaf<'a, S: Scalar, R: Rates<S>>(
     scratch: &'a mut [S],
 ) -> (S, [&'a [S]; 2]) {
     let (plan, step) = (job.plan, &job.plan.steps[leaf]);
-    let places = Places { front, shape, places: plan.rows_in_parent(step) };
+    let places = Places { front, top: 0, shape, places: plan.rows_in_parent(step) };
     let states = step.front.shape.states();
     let (row, column) = scratch[..2 * states + EXTRA_COLUMNS].split_at_mut(states + EXTRA_COLUMNS);
     clear(&mut row[1..states]);
@@ -153,14 +196,30 @@ pub fn eliminate_leaf<'a, S: Scalar, R: Rates<S>>(
     (row[states + 1] * row[0], [&row[..states], &column[1..]])
 }
 
-/// Packs the border's rows, and returns their length.
+/// Copies a finished front's border onto `stack`, and its pivots into `factor` if that has room.
 #[inline(always)]
-pub fn keep_update<S: Scalar>(
+pub fn keep<S: Scalar>(
     front: &[S],
     shape: Shape,
     symmetry: Symmetry,
     stack: &mut [S],
-) -> usize {
+    factor: &mut [S],
+    parallel: bool,
+) {
+    if const { size_of::<S>() <= 16 } && parallel && front.len() > 1 << 16 {
+        rayon::join(
+            || keep_update(front, shape, symmetry, stack),
+            || keep_pivots(front, shape, factor),
+        );
+    } else {
+        keep_update(front, shape, symmetry, stack);
+        keep_pivots(front, shape, factor);
+    }
+}
+
+/// Packs the border's rows.
+#[inline(always)]
+fn keep_update<S: Scalar>(front: &[S], shape: Shape, symmetry: Symmetry, stack: &mut [S]) {
     let mut length = 0;
     for i in shape.pivots..shape.states() {
         let row = &front[i * shape.stride()..][..shape.states() + EXTRA_COLUMNS];
@@ -168,12 +227,11 @@ pub fn keep_update<S: Scalar>(
         copy(&mut stack[length..][..used.len()], used);
         length += used.len();
     }
-    length
 }
 
 /// Copies the pivots' rows and then, where `factor` has room for them, the border's shares.
 #[inline(always)]
-pub fn keep_pivots<S: Scalar>(front: &[S], shape: Shape, mut factor: &mut [S]) {
+fn keep_pivots<S: Scalar>(front: &[S], shape: Shape, mut factor: &mut [S]) {
     for i in 0..shape.states() {
         let length = if i < shape.pivots { shape.states() } else { shape.pivots };
         let Some(kept) = factor.split_off_mut(..length) else { return };

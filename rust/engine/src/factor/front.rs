@@ -28,7 +28,7 @@ impl Team<'_> {
     #[inline]
     pub fn accumulate<S: Scalar>(self, blocks: Product<'_, S>) {
         let work = blocks.rows * blocks.columns * blocks.depth * S::COST * size_of::<S>().min(64);
-        let piece = if self.parallel { 1 << 24 } else { 1 << 32 };
+        let piece = if self.parallel { 1 << 24 } else { 1 << 35 };
         if work < piece || blocks.rows.max(blocks.columns) < 32 {
             S::accumulate(blocks);
         } else {

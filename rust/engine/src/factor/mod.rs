@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::graph::Graph;
 use crate::number::{Scalar, copy, zeros};
 use crate::symbolic::{Plan, Symmetry};
-use assembly::{add_update, assemble, eliminate_leaf, keep_pivots, keep_update};
+use assembly::{Updates, assemble, eliminate_leaf, keep};
 
 /// The numbers on a graph. Implementations are `#[inline(always)]`.
 pub trait Rates<S: Scalar>: Sync {
@@ -122,18 +122,15 @@ impl<S: Scalar> Workspace<S> {
                     } else {
                         (&mut self.front[..shape.front_len()], kept_own)
                     };
-                    assemble(front, job, index);
-                    for _ in 0..place.children {
-                        let (child, start) = self.waiting.pop().expect("children come first");
-                        add_update(
-                            front,
-                            shape,
-                            job.plan,
-                            &job.plan.steps[child],
-                            &self.stack[start..],
-                        );
-                        self.top = start;
-                    }
+                    let below = self.waiting.len() - place.children as usize;
+                    assemble(
+                        front,
+                        job,
+                        index,
+                        Updates { children: &self.waiting[below..], stack: &self.stack },
+                    );
+                    self.top = self.waiting.get(below).map_or(self.top, |&(_, start)| start);
+                    self.waiting.truncate(below);
                     for leaf in leaves {
                         let (time, entries) =
                             eliminate_leaf(front, shape, job, leaf, &mut self.leaf);
@@ -156,9 +153,16 @@ impl<S: Scalar> Workspace<S> {
                         times.last = row[shape.states() + 1] * row[k];
                         times.bound = times.bound + times.last;
                     }
-                    keep_pivots(front, shape, kept_own);
+                    keep(
+                        front,
+                        shape,
+                        symmetry,
+                        &mut self.stack[self.top..],
+                        kept_own,
+                        job.team.parallel,
+                    );
                     self.waiting.push((index, self.top));
-                    self.top += keep_update(front, shape, symmetry, &mut self.stack[self.top..]);
+                    self.top += shape.update_len(symmetry);
                 }
                 Ok(times)
             },

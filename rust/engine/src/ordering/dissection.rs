@@ -3,6 +3,8 @@
 //! On a lattice the levels are diagonals, which are the shortest separators there are, and they
 //! cost a small fraction of a multilevel partition. Other graphs are left to the other orderings.
 
+use std::ops::Range;
+
 use super::induced;
 use crate::control::Control;
 use crate::graph::{Graph, NONE, places};
@@ -60,7 +62,7 @@ impl Levels {
     /// The same component, searched again from a corner of this search's last level.
     fn reversed(self, pattern: Graph<'_>, level: &mut [u32]) -> Self {
         let far = self.level(self.depth() - 1).iter().copied();
-        let corner = far.min_by_key(|&i| pattern.edges(i as usize).len()).unwrap_or(0);
+        let corner = corner(pattern, far);
         for &i in self.found() {
             level[i as usize] = NONE;
         }
@@ -88,7 +90,7 @@ impl Levels {
         pattern: Graph<'_>,
         level: &[u32],
         order: &mut Vec<u32>,
-    ) -> (usize, usize, usize) {
+    ) -> [Side; 2] {
         // A vertex of the level that leads no further separates nothing.
         let leads_on = |&&i: &&u32| {
             pattern.neighbours(i as usize).iter().any(|&j| level[j as usize] as usize > cut)
@@ -100,7 +102,10 @@ impl Levels {
         order.extend(self.found()[self.starts[cut + 1]..].iter().rev());
         let end = order.len();
         order.extend(self.level(cut).iter().filter(leads_on));
-        (start, middle, end)
+        [
+            Side { range: start..middle, facing: self.level(cut - 1).len() },
+            Side { range: middle..end, facing: self.level(cut + 1).len() },
+        ]
     }
 
     /// Appends every other level, from the larger half, and then the rest.
@@ -109,6 +114,17 @@ impl Levels {
         let larger = usize::from(2 * half(1).count() > self.found().len());
         order.extend(half(larger).chain(half(1 - larger)));
     }
+}
+
+/// The vertex with the fewest neighbours.
+fn corner(pattern: Graph<'_>, vertices: impl Iterator<Item = u32>) -> u32 {
+    vertices.min_by_key(|&i| pattern.edges(i as usize).len()).unwrap_or(0)
+}
+
+/// One side of a separator: where it lies in the order, and how many of its last vertices face it.
+struct Side {
+    range: Range<usize>,
+    facing: usize,
 }
 
 /// The number of levels in the component of vertex 0, and the size of the widest.
@@ -122,7 +138,7 @@ pub fn level_profile(pattern: Graph<'_>) -> (usize, usize) {
 /// `None` where levels make poor separators, or on cancellation.
 pub fn dissect(pattern: Graph<'_>, parallel: bool, control: &Control) -> Option<Vec<u32>> {
     let mut order: Vec<u32> = (0..pattern.states() as u32).collect();
-    Dissection { parallel, control }.arrange(pattern, &mut order, 0).then_some(order)
+    Dissection { parallel, control }.arrange(pattern, &mut order, 0, 0).then_some(order)
 }
 
 struct Dissection<'a> {
@@ -132,7 +148,8 @@ struct Dissection<'a> {
 
 impl Dissection<'_> {
     /// Sorts `names`, which name the vertices of `pattern`, into their order of elimination.
-    fn arrange(&self, pattern: Graph<'_>, names: &mut [u32], depth: usize) -> bool {
+    /// The last `facing` vertices border an earlier separator, whose end is a corner to start from.
+    fn arrange(&self, pattern: Graph<'_>, names: &mut [u32], facing: usize, depth: usize) -> bool {
         let count = names.len();
         if depth > 64 || self.control.is_cancelled() {
             return false;
@@ -141,13 +158,18 @@ impl Dissection<'_> {
         let mut arranged = Vec::with_capacity(count);
         let mut parts = Vec::new();
         let mut queue = vec![0; count + 1];
-        for root in 0..count {
-            if level[root] != NONE {
+        let known = (facing > 0).then(|| corner(pattern, (count - facing) as u32..count as u32));
+        for root in known.into_iter().chain(0..count as u32) {
+            if level[root as usize] != NONE {
                 continue;
             }
-            let levels = Levels::from(pattern, root as u32, &mut level, queue);
+            let levels = Levels::from(pattern, root, &mut level, queue);
             let small = levels.found().len() <= SMALLEST_CUT;
-            let levels = if small { levels } else { levels.reversed(pattern, &mut level) };
+            let levels = if small || known == Some(root) {
+                levels
+            } else {
+                levels.reversed(pattern, &mut level)
+            };
             match levels.separator().filter(|_| !small) {
                 Some(cut) if levels.is_poor(cut) => return false,
                 Some(cut) => parts.push(levels.cut(cut, pattern, &level, &mut arranged)),
@@ -163,20 +185,20 @@ impl Dissection<'_> {
         drop(level);
 
         let place = places(&arranged, count);
-        let side = |start: usize, names: &mut [u32]| {
+        let arrange = |side: &Side, names: &mut [u32]| {
             names.len() < 3 || {
-                let vertices = &arranged[start..start + names.len()];
-                let part =
-                    induced(pattern, vertices, |j| place[j as usize].wrapping_sub(start as u32));
-                self.arrange(part.view(), names, depth + 1)
+                let renumber = |j: u32| place[j as usize].wrapping_sub(side.range.start as u32);
+                let part = induced(pattern, &arranged[side.range.clone()], renumber);
+                self.arrange(part.view(), names, side.facing, depth + 1)
             }
         };
-        parts.into_iter().all(|(start, middle, end)| {
-            let (first, second) = names[start..end].split_at_mut(middle - start);
-            if self.parallel && end - start > 4096 {
-                rayon::join(|| side(start, first), || side(middle, second)) == (true, true)
+        parts.iter().all(|[low, high]| {
+            let (first, second) =
+                names[low.range.start..high.range.end].split_at_mut(low.range.len());
+            if self.parallel && first.len() + second.len() > 4096 {
+                rayon::join(|| arrange(low, first), || arrange(high, second)) == (true, true)
             } else {
-                side(start, first) && side(middle, second)
+                arrange(low, first) && arrange(high, second)
             }
         })
     }

@@ -8,7 +8,7 @@ mod plan;
 mod tree;
 
 pub use outline::{EXTRA_COLUMNS, Outline, Shape, Symmetry};
-pub use plan::{Plan, Step};
+pub use plan::Plan;
 
 use std::sync::Arc;
 

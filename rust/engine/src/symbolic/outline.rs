@@ -43,11 +43,14 @@ impl Shape {
     /// The entries that the border hands to the next front.
     #[inline(always)]
     pub fn update_len(self, symmetry: Symmetry) -> usize {
-        self.border * EXTRA_COLUMNS
-            + match symmetry {
-                Symmetry::General => self.border * self.border,
-                Symmetry::Symmetric => self.border * self.border.saturating_sub(1) / 2,
-            }
+        self.update_start(symmetry, self.border)
+    }
+
+    /// Where a border state's row begins among them.
+    #[inline(always)]
+    pub fn update_start(self, symmetry: Symmetry, row: usize) -> usize {
+        let skipped = if symmetry == Symmetry::Symmetric { row * (row + 1) / 2 } else { 0 };
+        row * (self.border + EXTRA_COLUMNS) - skipped
     }
 
     /// Whether a kept factor holds the front itself, which saves copying a root.

@@ -63,8 +63,17 @@ impl Plan {
             borders: Vec::with_capacity(border_len),
             rows_in_parent: vec![0; border_len],
         };
-        plan.find_borders(outline, control)?;
-        plan.place_edges(graph, control)?;
+        let position = places(&outline.order, graph.states());
+        let (borders, (inbound, inbound_ends)) = rayon::join(
+            || plan.find_borders(outline, control),
+            || group_inbound(outline, graph, &position),
+        );
+        borders?;
+        plan.inbound = inbound;
+        for (step, end) in plan.steps.iter_mut().zip(inbound_ends) {
+            step.inbound_end = end;
+        }
+        plan.place_edges(graph, &position, control)?;
         Ok(plan)
     }
 
@@ -121,11 +130,7 @@ impl Plan {
         Ok(())
     }
 
-    fn place_edges(&mut self, graph: Graph<'_>, control: &Control) -> Result<()> {
-        let position = places(&self.order, graph.states());
-        if self.symmetry == Symmetry::General {
-            self.group_inbound(graph, &position);
-        }
+    fn place_edges(&mut self, graph: Graph<'_>, position: &[u32], control: &Control) -> Result<()> {
         let mut row = vec![0u32; self.order.len()];
         for index in 0..self.steps.len() {
             control.check()?;
@@ -152,39 +157,6 @@ impl Plan {
             }
         }
         Ok(())
-    }
-
-    /// Sorts the edges that lead back to an earlier front by that front.
-    fn group_inbound(&mut self, graph: Graph<'_>, position: &[u32]) {
-        let mut step_at = Vec::with_capacity(self.order.len());
-        for (index, step) in self.steps.iter().enumerate() {
-            step_at.extend(std::iter::repeat_n(index as u32, step.front.shape.pivots));
-        }
-        step_at.resize(self.order.len(), NONE);
-        let visit = |found: &mut dyn FnMut(usize, u32, usize)| {
-            for (&source, &own) in self.order.iter().zip(&step_at).filter(|(_, own)| **own > 0) {
-                for edge in graph.edges(source as usize) {
-                    match step_at.get(position[graph.dest(edge)] as usize) {
-                        Some(&other) if other < own => found(other as usize, source, edge),
-                        _ => {}
-                    }
-                }
-            }
-        };
-        let mut cursor = vec![0; self.steps.len() + 1];
-        visit(&mut |step, _, _| cursor[step + 1] += 1);
-        for step in 0..self.steps.len() {
-            cursor[step + 1] += cursor[step];
-        }
-        let mut inbound = vec![Inbound { source: 0, edge: 0, row: 0 }; cursor[self.steps.len()]];
-        visit(&mut |step, source, edge| {
-            inbound[cursor[step]] = Inbound { source, edge: edge as u32, row: 0 };
-            cursor[step] += 1;
-        });
-        self.inbound = inbound;
-        for (step, end) in self.steps.iter_mut().zip(cursor) {
-            step.inbound_end = end;
-        }
     }
 
     #[inline(always)]
@@ -228,4 +200,40 @@ fn number_rows(pivots: Range<usize>, border: &[u32], row: &mut [u32]) {
     for (index, position) in pivots.chain(border.iter().map(|&b| b as usize)).enumerate() {
         row[position] = index as u32;
     }
+}
+
+/// The edges that lead back to an earlier front, sorted by that front, and where each front's end.
+fn group_inbound(
+    outline: &Outline,
+    graph: Graph<'_>,
+    position: &[u32],
+) -> (Vec<Inbound>, Vec<usize>) {
+    if outline.symmetry == Symmetry::Symmetric {
+        return Default::default();
+    }
+    let mut step_at = Vec::with_capacity(outline.order.len());
+    for (index, front) in outline.fronts.iter().enumerate() {
+        step_at.extend(std::iter::repeat_n(index as u32, front.shape.pivots));
+    }
+    // Kept states come after every front, and absorbing ones are never led back to.
+    step_at.resize(outline.order.len(), NONE - 1);
+    let step: Vec<u32> =
+        position.iter().map(|&k| *step_at.get(k as usize).unwrap_or(&NONE)).collect();
+    let leading_back = || {
+        let sources = (0..graph.states()).filter(|&state| (1..NONE).contains(&step[state]));
+        let edges = sources.flat_map(|source| graph.edges(source).map(move |edge| (source, edge)));
+        edges.filter(|&(source, edge)| step[graph.dest(edge)] < step[source])
+    };
+    let mut cursor = vec![0; outline.fronts.len() + 1];
+    leading_back().for_each(|(_, edge)| cursor[step[graph.dest(edge)] as usize + 1] += 1);
+    for index in 0..outline.fronts.len() {
+        cursor[index + 1] += cursor[index];
+    }
+    let mut inbound = vec![Inbound { source: 0, edge: 0, row: 0 }; cursor[outline.fronts.len()]];
+    leading_back().for_each(|(source, edge)| {
+        let next = &mut cursor[step[graph.dest(edge)] as usize];
+        inbound[*next] = Inbound { source: source as u32, edge: edge as u32, row: 0 };
+        *next += 1;
+    });
+    (inbound, cursor)
 }
