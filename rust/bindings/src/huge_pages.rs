@@ -10,13 +10,13 @@ struct Advised;
 #[global_allocator]
 static ALLOCATOR: Advised = Advised;
 
-/// Rounds a middling allocation of lanes up to whole huge pages. A larger one holds enough of them anyway,
-/// and stays with `calloc`, whose untouched pages cost nothing.
+/// Rounds a large allocation of lanes up to whole huge pages. Plain doubles stay with `calloc`,
+/// whose untouched pages cost nothing.
 fn rounded(layout: Layout) -> Layout {
-    let middling = (HUGE_PAGE / 4..4 * HUGE_PAGE).contains(&layout.size());
-    match layout.align_to(HUGE_PAGE) {
-        Ok(aligned) if middling && layout.align() > 16 => aligned.pad_to_align(),
-        _ => layout,
+    if layout.size() >= HUGE_PAGE / 4 && layout.align() > 16 {
+        layout.align_to(HUGE_PAGE).map_or(layout, |aligned| aligned.pad_to_align())
+    } else {
+        layout
     }
 }
 

@@ -41,7 +41,16 @@ pub fn iterated_times(
     let steps = if patient { patient_steps(depth) } else { 4 * predicted_steps(depth) };
     let (rates, symmetry) = (&Scaled::new(network, shift, &[]), Symmetry::General);
     let mut iterate = Iterate::new(&split, symmetry);
-    if iterate.solve(&Iteration { split: &split, graph, rates, symmetry, steps, control })? == 0.0 {
+    if iterate.solve(&Iteration {
+        split: &split,
+        graph,
+        rates,
+        symmetry,
+        start: None,
+        steps,
+        control,
+    })? == 0.0
+    {
         return Err(Error::Uncertified);
     }
     let times: Vec<f64> = inner.iter().map(|&state| iterate.time(&split, state as usize)).collect();

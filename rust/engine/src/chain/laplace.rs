@@ -7,7 +7,7 @@ use super::{Network, Scaled, System, scaled, unit_shift};
 use crate::control::Control;
 use crate::error::Result;
 use crate::factor::{Elimination, Rates, Team, Workspace};
-use crate::number::{Complex, Lanes, Level, Real, Scalar, Wide, WithLanes, zeros};
+use crate::number::{Complex, Lanes, Level, MAX_WIDTH, Real, Scalar, Wide, WithLanes, zeros};
 
 /// Within this power of two of the fastest rate, `s` keeps every pivot and its square in range,
 /// and underflow is far below the rounding of a result of size `1 / |s|`.
@@ -107,9 +107,8 @@ impl Transforms<'_> {
     ) -> Result<()> {
         let (plan, shift) = (&self.system.plan, self.system.shift);
         let in_lanes = |part: fn(&Complex<Wide>) -> Wide| {
-            R::from_wide(Wide::from_lane_fn(|lane| {
-                part(&points[lane.min(points.len() - 1)]).shifted(shift)
-            }))
+            let lane = |lane: usize| part(&points[lane.min(points.len() - 1)]).shifted(shift);
+            R::from_wide(Wide::gather(&std::array::from_fn::<_, MAX_WIDTH, _>(lane)))
         };
         let point = Complex { re: in_lanes(|s| s.re), im: in_lanes(|s| s.im) };
         let rates = &Killed { rates: Scaled::new(self.network, shift, &[]), point };

@@ -71,7 +71,7 @@ fn unit_shift(values: impl IntoIterator<Item = Wide>) -> f64 {
 /// `value × 2^shift`, in every lane of `S`.
 #[inline(always)]
 fn scaled<S: Real>(value: Wide, shift: f64) -> S {
-    S::from_wide(Wide::broadcast(value.shifted(shift)))
+    S::from_wide(Wide::spread(value.shifted(shift)))
 }
 
 /// A network's rates times `2^shift`, with clocks.

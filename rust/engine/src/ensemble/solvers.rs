@@ -159,7 +159,15 @@ impl<V: Lanes> Solver for Iterating<'_, V> {
         let Self { problem, split, steps, control, .. } = *self;
         self.weights.draw(problem, samples, offsets)?;
         let (graph, symmetry) = (problem.graph.view(), problem.symmetry());
-        let job = Iteration { split, graph, rates: &self.weights, symmetry, steps, control };
+        let job = Iteration {
+            split,
+            graph,
+            rates: &self.weights,
+            symmetry,
+            start: Some(problem.start),
+            steps,
+            control,
+        };
         let certified = self.iterate.solve(&job)?;
         V::accelerate(
             #[inline(always)]

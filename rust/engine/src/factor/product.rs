@@ -3,9 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use faer::{Accum, MatMut, MatRef, Par};
-
-use crate::number::{Lanes, Level, Scalar, Wide, WithLanes};
+use crate::number::{Scalar, prefetch};
 
 /// The top left corner of a row-major block.
 #[derive(Clone, Copy)]
@@ -18,6 +16,14 @@ impl<S> Corner<S> {
     #[inline(always)]
     pub fn at(self, row: usize, column: usize) -> Self {
         Self { start: self.start.wrapping_add(row * self.stride + column), stride: self.stride }
+    }
+
+    /// Asks for a block whose rows are too far apart for the processor to foresee.
+    #[inline(always)]
+    pub fn prefetch(self, rows: usize, columns: usize) {
+        for row in 0..rows {
+            prefetch(self.start.wrapping_add(row * self.stride), columns);
+        }
     }
 }
 
@@ -74,9 +80,27 @@ impl<'a, S: Scalar> Product<'a, S> {
         unsafe { Self::new(corners, sizes, WHOLE) }
     }
 
+    /// `out`, `left` and `right`.
+    #[inline(always)]
+    pub(super) fn corners(&self) -> [Corner<S>; 3] {
+        [self.out, self.left, self.right]
+    }
+
+    /// The terms of the product that pass through some of the columns of `left`.
+    #[inline(always)]
+    pub(super) fn through(self, depth: Range<usize>) -> Self {
+        assert!(depth.end <= self.depth);
+        Self {
+            left: self.left.at(0, depth.start),
+            right: self.right.at(depth.start, 0),
+            depth: depth.len(),
+            ..self
+        }
+    }
+
     /// A part of `out`. Callers hand out only disjoint parts.
     #[inline(always)]
-    fn part(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
+    pub(super) fn part(&self, rows: Range<usize>, columns: Range<usize>) -> Self {
         let needed = (self.diagonal + rows.start as isize).max(0) as usize;
         let first = columns.start.max(needed).min(columns.end);
         Self {
@@ -156,13 +180,13 @@ fn strip<S: Scalar, const C: usize>(
     let rows = blocks.rows.min(((column + C) as isize - blocks.diagonal).max(0) as usize);
     let right = blocks.right.at(depth.start, column);
     if size_of::<S>() >= 32 && blocks.out.stride > 100 {
-        prefetch(right.at(0, C), depth.len(), C);
+        right.at(0, C).prefetch(depth.len(), C);
     }
     let mut row = 0;
     while row < rows {
         let corners = [blocks.out.at(row, column), blocks.left.at(row, depth.start), right];
         if size_of::<S>() >= 32 && blocks.out.stride > 100 {
-            prefetch(blocks.out.at(row + S::TILE.0, column), S::TILE.0, C);
+            blocks.out.at(row + S::TILE.0, column).prefetch(S::TILE.0, C);
         }
         // SAFETY: each tile is no taller than the rows that remain, and the caller keeps `C`
         // columns and `depth` within the blocks, which `Product::new` vouches for.
@@ -177,22 +201,6 @@ fn strip<S: Scalar, const C: usize>(
         };
     }
     C
-}
-
-/// Asks for the next block of a large front, whose rows are too far apart to be foreseen.
-#[inline(always)]
-fn prefetch<S: Scalar>(block: Corner<S>, rows: usize, columns: usize) {
-    #[cfg(target_arch = "x86_64")]
-    for row in 0..rows {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        for offset in (0..columns * size_of::<S>()).step_by(64) {
-            let line = block.at(row, 0).start.cast::<i8>().wrapping_add(offset);
-            // SAFETY: a prefetch is a hint, and is allowed at any address.
-            unsafe { _mm_prefetch::<_MM_HINT_T1>(line) };
-        }
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = (block, rows, columns);
 }
 
 /// Computes `R × C` entries and returns `R`.
@@ -229,79 +237,4 @@ unsafe fn tile<S: Scalar, const R: usize, const C: usize>(
         }
     }
     R
-}
-
-/// The product of plain doubles, by faer's GEMM unless it is small.
-pub fn by_gemm(blocks: Product<'_, f64>) {
-    let Product { out, left, right, rows, columns, depth, .. } = blocks;
-    if rows * columns * depth < 1500 || columns < 8 || depth < 3 {
-        return in_tiles(blocks);
-    }
-    if blocks.overhang() > 64.max(columns / 8) && rows > 16 {
-        let (first, second) = blocks.halves();
-        by_gemm(first);
-        return by_gemm(second);
-    }
-    // SAFETY: these are the blocks that `Product::new` vouches for, read as their column-major
-    // transposes.
-    let (out, left, right) = unsafe {
-        (
-            MatMut::from_raw_parts_mut(out.start, columns, rows, 1, out.stride as isize),
-            MatRef::from_raw_parts(left.start, depth, rows, 1, left.stride as isize),
-            MatRef::from_raw_parts(right.start, columns, depth, 1, right.stride as isize),
-        )
-    };
-    faer::linalg::matmul::matmul(out, Accum::Add, right, left, 1.0, Par::Seq);
-}
-
-/// The product of wide numbers. Where they hold one sample, its columns are spread over lanes.
-pub fn with_wide_exponents<V: Lanes>(blocks: Product<'_, Wide<V>>) {
-    if const { V::WIDTH == 1 } && blocks.columns >= 6 && blocks.rows * blocks.depth >= 16 {
-        // SAFETY: the only `Lanes` of width one is `f64`, so the two types are the same.
-        let single =
-            unsafe { std::mem::transmute::<Product<'_, Wide<V>>, Product<'_, Wide<f64>>>(blocks) };
-        Level::widest().dispatch(ColumnsInLanes(single));
-    } else {
-        in_tiles(blocks);
-    }
-}
-
-struct ColumnsInLanes<'a>(Product<'a, Wide>);
-
-impl WithLanes for ColumnsInLanes<'_> {
-    type Output = ();
-
-    fn run<V: Lanes>(self) {
-        const BLOCK_DEPTH: usize = 32;
-        let Product { out, left, right, rows, columns, depth, diagonal, .. } = self.0;
-        // SAFETY: every use below is within the sizes of its block.
-        let read = |block: Corner<Wide>, r: usize, c: usize| unsafe { *block.at(r, c).start };
-        V::accelerate(
-            #[inline(always)]
-            || {
-                let mut packed = [Wide::<V>::zero(); BLOCK_DEPTH];
-                for start in (0..depth).step_by(BLOCK_DEPTH) {
-                    let packed = &mut packed[..BLOCK_DEPTH.min(depth - start)];
-                    for column in (0..columns).step_by(V::WIDTH) {
-                        let last = columns.min(column + V::WIDTH) - 1;
-                        for (k, rates) in (start..).zip(packed.iter_mut()) {
-                            *rates = Wide::from_lane_fn(|i| read(right, k, last.min(column + i)));
-                        }
-                        for r in 0..rows.min((last as isize + 1 - diagonal).max(0) as usize) {
-                            let mut sums =
-                                Wide::from_lane_fn(|i| read(out, r, last.min(column + i)));
-                            for (k, &rates) in (start..).zip(packed.iter()) {
-                                sums = Wide::broadcast(read(left, r, k)).loose_mul_add(rates, sums);
-                            }
-                            let sums = sums.settled();
-                            for c in column..=last {
-                                // SAFETY: `r` and `c` are within `out`, which is ours to write.
-                                unsafe { *out.at(r, c).start = sums.lane(c - column) };
-                            }
-                        }
-                    }
-                }
-            },
-        );
-    }
 }

@@ -4,7 +4,7 @@
 
 use super::{Iteration, Node, RowSums, Split, TOLERANCE};
 use crate::error::Result;
-use crate::number::{Lanes, dot, zeros};
+use crate::number::{Lanes, dot, prefetch, zeros};
 use crate::symbolic::Symmetry;
 
 /// The Schur complement on the surviving states, applied without being formed.
@@ -29,12 +29,23 @@ impl<V: Lanes> Operator<V> {
         }
     }
 
+    /// Asks for the neighbours of a later row, once the nodes outgrow the nearer caches.
+    #[inline(always)]
+    fn look_ahead(&self, split: &Split, row: usize) {
+        if size_of_val(self.nodes.as_slice()) > 2 << 20 && row + 3 < split.rows() {
+            for &link in split.links(row + 3).0 {
+                prefetch(self.nodes.as_ptr().wrapping_add(link as usize), 1);
+            }
+        }
+    }
+
     /// Solves for the independent rows, whose right-hand side is `source`, or zero if it is empty.
     fn extend<R: RowSums<V>>(&mut self, job: &Iteration<'_, R>, source: &[V]) {
         V::accelerate(
             #[inline(always)]
             || {
                 for row in 0..self.independent {
+                    self.look_ahead(job.split, row);
                     let (links, edges) = job.split.links(row);
                     let inflow =
                         job.rates.row_sum(self.nodes[row].clock, links, edges, &self.nodes);
@@ -53,6 +64,7 @@ impl<V: Lanes> Operator<V> {
             || {
                 let mut energy = V::zero();
                 for (row, out) in (self.independent..).zip(out) {
+                    self.look_ahead(job.split, row);
                     let ((links, edges), own) = (job.split.links(row), self.nodes[row]);
                     let inflow = job.rates.row_sum(own.clock, links, edges, &self.nodes);
                     *out = self.diagonal[row] * own.value - inflow;
@@ -185,7 +197,7 @@ impl<V: Lanes> Krylov<V> {
                     error = error.max(self.residual[k].abs() / self.operator.surviving()[k].clock);
                 }
                 // Doubles cannot follow a residual much further than this; the next round can.
-                let goal = V::splat(0.5 * TOLERANCE).max(error * V::splat(1e-13));
+                let goal = V::splat(0.8 * TOLERANCE).max(error * V::splat(1e-13));
                 let active = goal.if_below(error, open, V::zero());
                 let progress = Progress { active, goal, steps_left };
                 match job.symmetry {
@@ -215,10 +227,11 @@ impl<V: Lanes> Krylov<V> {
         while progress.active.any() {
             job.control.check()?;
             let length = progress.ratio(norm, operator.apply(job, &[], image));
-            let mut next_norm = V::zero();
+            let (mut next_norm, mut summed) = (V::zero(), V::zero());
             for k in (0..x.len()).rev() {
                 residual[k] = residual[k] - length * image[k];
                 next_norm = residual[k].mul_add(preconditioner[k] * residual[k], next_norm);
+                summed = summed + residual[k].abs();
             }
             let (turn, mut excess) = (progress.masked(next_norm / norm), V::zero());
             for (k, direction) in operator.surviving().iter_mut().enumerate() {
@@ -226,7 +239,7 @@ impl<V: Lanes> Krylov<V> {
                 direction.value = turn.mul_add(direction.value, preconditioner[k] * residual[k]);
                 excess = excess.max(progress.excess(residual[k], direction.clock));
             }
-            progress.record(excess);
+            progress.record(progress.excess(summed, job.start_clock()).min(excess));
             norm = next_norm;
         }
         Ok(())

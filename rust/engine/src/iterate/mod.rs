@@ -59,8 +59,24 @@ pub struct Iteration<'a, R> {
     pub graph: Graph<'a>,
     pub rates: &'a R,
     pub symmetry: Symmetry,
+    /// The only state whose time is wanted, if there is just one.
+    pub start: Option<usize>,
     pub steps: usize,
     pub control: &'a Control,
+}
+
+impl<R> Iteration<'_, R> {
+    /// The clock that a residual's total may be measured against, or zero if there is none.
+    #[inline(always)]
+    fn start_clock<V: Lanes>(&self) -> V
+    where
+        R: Rates<V>,
+    {
+        match (self.start, self.symmetry) {
+            (Some(start), Symmetry::Symmetric) => self.rates.clock(start),
+            _ => V::zero(),
+        }
+    }
 }
 
 /// One thread's memory. Vectors are by the split's rows.
@@ -93,7 +109,7 @@ impl<V: Lanes> Iterate<V> {
         self.high[split.row_of(state)]
     }
 
-    /// Returns 1 in the lanes where every state's mean time is certified, and 0 in the others.
+    /// Returns 1 in the lanes where the wanted mean times are certified, and 0 in the others.
     pub fn solve<R: RowSums<V>>(&mut self, job: &Iteration<'_, R>) -> Result<V> {
         V::accelerate(
             #[inline(always)]
@@ -113,7 +129,7 @@ impl<V: Lanes> Iterate<V> {
                 if open.any() {
                     self.krylov.prepare(job);
                 }
-                for _ in 0..MOST_ROUNDS {
+                for round in 0..MOST_ROUNDS {
                     if !open.any() {
                         break;
                     }
@@ -124,7 +140,12 @@ impl<V: Lanes> Iterate<V> {
                         (self.high[row], self.low[row]) =
                             certificate::two_sum(sum, self.low[row] + error);
                     }
-                    let bound = certificate::bound(job, &self.high, &self.low, &mut self.residual);
+                    let bound = certificate::bound(
+                        job,
+                        &self.high,
+                        if round == 0 { &[] } else { &self.low },
+                        &mut self.residual,
+                    );
                     let passed = bound.if_below(V::splat(TOLERANCE), open, zero);
                     certified = certified + passed;
                     let hopeful = bound.if_below(V::splat(1e12), open - passed, zero);

@@ -3,7 +3,7 @@
 use std::ops::{Div, Sub};
 
 use super::{Pair, Scalar};
-use crate::factor::product::{self, Product};
+use crate::factor::{gemm, product::Product};
 
 /// The most lanes of any type.
 pub const MAX_WIDTH: usize = 16;
@@ -100,7 +100,7 @@ impl Scalar for f64 {
     }
     #[inline(always)]
     fn accumulate(blocks: Product<'_, f64>) {
-        product::by_gemm(blocks);
+        gemm::of_doubles(blocks);
     }
 }
 

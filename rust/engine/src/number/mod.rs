@@ -67,9 +67,16 @@ pub trait Scalar: Copy + Send + Sync + 'static + Add<Output = Self> + Mul<Output
 /// Real numbers in lanes, with either the range of a double or a wide one.
 pub trait Real: Scalar + Sub<Output = Self> {
     type Lanes: Lanes;
+    /// One lane of it.
+    type Single: Scalar;
     /// Whether results need the range certificate.
     const BOUNDED: bool;
 
+    /// The same value in every lane.
+    fn spread(value: Self::Single) -> Self;
+    /// The first of `values`, one in each lane.
+    fn gather(values: &[Self::Single]) -> Self;
+    fn scatter(self, values: &mut [Self::Single]);
     fn from_lanes(value: Self::Lanes) -> Self;
     fn from_wide(value: Wide<Self::Lanes>) -> Self;
     /// `value × 2^power`, for a value near 1 and a whole `power ≤ 0`.
@@ -87,7 +94,21 @@ pub trait Real: Scalar + Sub<Output = Self> {
 
 impl<V: Lanes> Real for V {
     type Lanes = V;
+    type Single = f64;
     const BOUNDED: bool = true;
+
+    #[inline(always)]
+    fn spread(value: f64) -> V {
+        V::splat(value)
+    }
+    #[inline(always)]
+    fn gather(values: &[f64]) -> V {
+        V::read(values)
+    }
+    #[inline(always)]
+    fn scatter(self, values: &mut [f64]) {
+        self.write(values);
+    }
 
     #[inline(always)]
     fn from_lanes(value: V) -> V {
@@ -186,4 +207,17 @@ pub fn add_scaled<S: Scalar>(into: &mut [S], factor: S, from: &[S]) {
 
 pub fn zeros<S: Scalar>(count: usize) -> Vec<S> {
     vec![S::zero(); count]
+}
+
+/// Asks for `count` values to be brought near, where the processor takes such hints.
+#[inline(always)]
+pub fn prefetch<T>(start: *const T, count: usize) {
+    #[cfg(target_arch = "x86_64")]
+    for line in 0..(count * size_of::<T>()).div_ceil(64) {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        // SAFETY: a prefetch is a hint, and is allowed at any address.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(start.cast::<i8>().wrapping_add(64 * line)) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (start, count);
 }

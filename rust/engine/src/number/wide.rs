@@ -3,7 +3,7 @@
 use std::ops::{Add, Mul, Sub};
 
 use super::{Lanes, Real, Scalar};
-use crate::factor::product::{self, Product};
+use crate::factor::{gemm, product::Product};
 
 /// The exponent of zero: below every other, so that sums need no special case.
 const ZERO_EXPONENT: f64 = -1e200;
@@ -67,19 +67,6 @@ impl<V: Lanes> Wide<V> {
         let half = super::elementary::round(self.exponent * V::splat(0.5));
         let odd = self.exponent - half - half;
         Self::new((self.mantissa * two_to(odd)).sqrt(), half)
-    }
-
-    #[inline(always)]
-    pub(crate) fn from_lane_fn(lane: impl Fn(usize) -> Wide) -> Self {
-        Self {
-            mantissa: V::from_fn(|i| lane(i).mantissa),
-            exponent: V::from_fn(|i| lane(i).exponent),
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn broadcast(value: Wide) -> Self {
-        Self { mantissa: V::splat(value.mantissa), exponent: V::splat(value.exponent) }
     }
 
     #[inline(always)]
@@ -158,13 +145,34 @@ impl<V: Lanes> Scalar for Wide<V> {
     }
     #[inline(always)]
     fn accumulate(blocks: Product<'_, Self>) {
-        product::with_wide_exponents(blocks);
+        gemm::of_wide(blocks);
     }
 }
 
 impl<V: Lanes> Real for Wide<V> {
     type Lanes = V;
+    type Single = Wide;
     const BOUNDED: bool = false;
+
+    #[inline(always)]
+    fn spread(value: Wide) -> Self {
+        Self { mantissa: V::splat(value.mantissa), exponent: V::splat(value.exponent) }
+    }
+    #[inline(always)]
+    fn gather(values: &[Wide]) -> Self {
+        let values = &values[..V::WIDTH];
+        Self {
+            mantissa: V::from_fn(|i| values[i].mantissa),
+            exponent: V::from_fn(|i| values[i].exponent),
+        }
+    }
+    #[inline(always)]
+    fn scatter(self, values: &mut [Wide]) {
+        let (mantissas, exponents) = (self.mantissa.store(), self.exponent.store());
+        for (i, value) in values[..V::WIDTH].iter_mut().enumerate() {
+            *value = Wide { mantissa: mantissas[i], exponent: exponents[i] };
+        }
+    }
 
     #[inline(always)]
     fn from_lanes(value: V) -> Self {

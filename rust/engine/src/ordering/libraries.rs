@@ -1,24 +1,23 @@
-//! Orderings from libraries: approximate minimum degree (faer) and nested dissection (METIS).
+//! Orderings from libraries: approximate minimum degree (SuiteSparse's, in Rust) and nested dissection (METIS).
 
 use std::ptr::null_mut;
 use std::sync::{Mutex, PoisonError};
-
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
 
 use crate::graph::OwnedGraph;
 
 pub fn minimum_degree(pattern: &OwnedGraph) -> Vec<u32> {
     let count = pattern.view().states();
-    let widen = |values: &[u32]| values.iter().map(|&v| v as usize).collect::<Vec<_>>();
-    let (offsets, rows) = (widen(&pattern.offsets), widen(&pattern.dest));
-    let matrix = SymbolicSparseColMatRef::new_unsorted_checked(count, count, &offsets, None, &rows);
-    let (mut order, mut inverse) = (vec![0; count], vec![0; count]);
-    let mut scratch = MemBuffer::new(amd::order_maybe_unsorted_scratch::<usize>(count, rows.len()));
-    let stack = MemStack::new(&mut scratch);
-    amd::order_maybe_unsorted(&mut order, &mut inverse, matrix, amd::Control::default(), stack)
-        .expect("32-bit counts cannot overflow a 64-bit index");
+    // The library expects sorted columns, and at least as many entries as columns.
+    let graph = pattern.view();
+    let (mut offsets, mut rows) = (vec![0], Vec::with_capacity(pattern.dest.len() + count));
+    for i in 0..count {
+        rows.extend(graph.neighbours(i).iter().map(|&j| j as usize).chain([i]));
+        rows[offsets[i]..].sort_unstable();
+        offsets.push(rows.len());
+    }
+
+    let (order, ..) = amd::order(count, &offsets, &rows, &amd::Control::default())
+        .expect("a pattern is a valid matrix");
     order.into_iter().map(|vertex| vertex as u32).collect()
 }
 
