@@ -135,6 +135,25 @@ def network(temperature: float) -> str:
     return f"{'; '.join(others)}; our error {error(ours.answer, wanted):.0e}, {memory}"
 
 
+def flux() -> str:
+    from deeptime.markov.msm import MarkovStateModel
+
+    steps = np.random.default_rng(0).random((1000, 1000)) ** 20
+    steps /= steps.sum(axis=1, keepdims=True)
+    sets = [0, 1], [7, 8, 9]
+    ours = fastest("", lambda: fp.Chain.from_probabilities(steps, lag=3).reactive_flux(*sets))
+    peer = fastest("deeptime", lambda: MarkovStateModel(steps, lagtime=3).reactive_flux(*sets))
+    found, wanted = ours.answer, peer.answer
+    differences = [
+        error(found.forward[10:], wanted.forward_committor[10:]),
+        error(found.backward[10:], wanted.backward_committor[10:]),
+        error(3 * found.flux.sum(axis=0)[10:], wanted.gross_flux.sum(axis=0)[10:]),
+        error(3 * found.rate, wanted.rate),
+    ]
+    assert max(differences) < 1e-9
+    return f"{versus(ours.seconds, peer)}, agreeing to {max(differences):.0e}"
+
+
 def all_pairs() -> str:
     rates = peers.funnelled_network(1.0)
     ours = fastest("firstpassage", lambda: fp.Chain.from_rates(rates).mean_times(), 2)
@@ -149,6 +168,16 @@ def all_pairs() -> str:
 def cold(family: Callable[..., Model], size: int) -> str:
     warm, frozen = (per_sample(partial(family, size, temperature=t)) for t in (1, 0.002))
     return f"a sample at T=0.002 costs {frozen / warm:.1f} times one at T=1"
+
+
+def strip() -> str:
+    """Fill underflows along a strip whose sides absorb, and does not if only its ends do."""
+    hops = [sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(n, n)) for n in (20, 50_000)]
+    rates, states = sp.csr_array(sp.kronsum(*hops)), np.arange(20 * 50_000)
+    inside = sp.csr_array(rates[(kept := ~np.isin(states % 20, [0, 19]))][:, kept])
+    sides, _ = solve_chain(rates, ~kept, 5)
+    ends, _ = solve_chain(inside, np.arange(kept.sum()) < 18, 5)
+    return f"{sides.seconds:.2f} s, {sides.seconds / ends.seconds:.2f} times one with no underflow"
 
 
 def speed_up(seconds: Callable[[], float]) -> str:
@@ -204,9 +233,11 @@ ROWS: dict[str, Callable[[], str]] = {
     "dense4000": partial(one_chain, 4000, 0),
     "network-warm": partial(network, 1.0),
     "network-cold": partial(network, 0.1),
+    "flux": flux,
     "all-pairs": all_pairs,
     "cold-sk8": partial(cold, SherringtonKirkpatrick, 8),
     "cold-walk40": partial(cold, SelfAffineWalk, 40),
+    "strip": strip,
     "threads-sk8": partial(ensemble_threads, SherringtonKirkpatrick(8), 400_000),
     "threads-walk80": partial(ensemble_threads, SelfAffineWalk(80), 1600),
     "threads-square1024": partial(chain_threads, 1024, 2),

@@ -3,12 +3,10 @@
 import importlib as _importlib
 import typing as _typing
 
-from firstpassage import analysis, models
+from firstpassage import models
 from firstpassage._chain import Chain, Passage, ReactiveFlux, Renormalized
-from firstpassage._formats import read
 from firstpassage._native import VERSION as _VERSION
 from firstpassage._native import AccuracyError
-from firstpassage._runs import load, run
 from firstpassage._sampling import sample
 
 __version__ = _VERSION
@@ -28,11 +26,18 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
-    from firstpassage import plots
+    from firstpassage import analysis, plots
+    from firstpassage._formats import read
+    from firstpassage._runs import load, run
 else:
+    # Most programs use few of these, so each is imported when it is first named.
+    _HOMES = {"read": "_formats", "run": "_runs", "load": "_runs"}
 
     def __getattr__(name: str) -> object:
-        # matplotlib is slow to import, and most programs never plot.
-        if name == "plots":
-            return _importlib.import_module("firstpassage.plots")
-        raise AttributeError(f"module 'firstpassage' has no attribute {name!r}")
+        if name not in __all__:
+            raise AttributeError(f"module 'firstpassage' has no attribute {name!r}")
+        module = _importlib.import_module(f"firstpassage.{_HOMES.get(name, name)}")
+        return getattr(module, name) if name in _HOMES else module
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -23,7 +23,7 @@ _MANY_STEPS = 1e12
 
 
 def log_time_distribution(
-    ax: Axes | None, passage: Passage, start: Start, *, label: str | None = None
+    passage: Passage, start: Start, ax: Axes | None = None, *, label: str | None = None
 ) -> Axes:
     """Draw the probability density of ln t from `start`, a state or a mapping of state to weight.
 

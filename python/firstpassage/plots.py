@@ -1,4 +1,4 @@
-"""The report's plots, as functions that draw on a matplotlib Axes and return it.
+"""Plots, as functions that draw on a matplotlib Axes and return it.
 
 `frame` and `column` are as in `firstpassage.analysis`. Without `ax`, pyplot's current Axes is used.
 A second call on the same Axes draws an overlay, with open squares and dashed lines.
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from firstpassage._passage_plots import log_time_distribution
 from firstpassage.analysis import _scaling, _tail
 from firstpassage.analysis._digest import (
     CannotEstimate,
@@ -29,7 +30,14 @@ from firstpassage.analysis._scaling import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["distribution", "local_slopes", "rescaled_distribution", "scaling", "tail_windows"]
+__all__ = [
+    "distribution",
+    "local_slopes",
+    "log_time_distribution",
+    "rescaled_distribution",
+    "scaling",
+    "tail_windows",
+]
 
 _LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "labelspacing": 0.3}
 # matplotlib's choice of a free corner overlooks error bars.

@@ -6,11 +6,11 @@ from distribution_support import line, ring
 from matplotlib.figure import Figure
 
 import firstpassage as fp
-from firstpassage._passage_plots import log_time_distribution
+from firstpassage.plots import log_time_distribution
 
 
 def drawn(passage, start):
-    return log_time_distribution(Figure().subplots(), passage, start).lines[0].get_data()
+    return log_time_distribution(passage, start, Figure().subplots()).lines[0].get_data()
 
 
 def test_an_exponential_time_is_a_gumbel_curve():
@@ -42,7 +42,7 @@ def test_a_certain_time_is_one_bar():
 def test_a_second_curve_is_dashed_and_named():
     ax, passage = Figure().subplots(), line([1, 1])
     for start in (0, 1):
-        assert log_time_distribution(ax, passage, start, label=f"from {start}") is ax
+        assert log_time_distribution(passage, start, ax, label=f"from {start}") is ax
     assert [curve.get_linestyle() for curve in ax.lines] == ["-", "--"]
     assert [text.get_text() for text in ax.get_legend().get_texts()] == ["from 0", "from 1"]
 

@@ -17,6 +17,8 @@ from firstpassage._cli import main
 from firstpassage.analysis._names import with_error
 from firstpassage.models import SherringtonKirkpatrick as SK
 
+FRAME_PLOTS = [name for name in plots.__all__ if name != "log_time_distribution"]
+
 
 @pytest.fixture(scope="module")
 def frame():
@@ -103,7 +105,7 @@ def test_a_size_with_too_few_samples_is_named(frame, ax):
     assert legend(ax) == ["N = 4", "N = 6: too few distinct samples"]
 
 
-@pytest.mark.parametrize("plot", [getattr(plots, name) for name in plots.__all__])
+@pytest.mark.parametrize("plot", [getattr(plots, name) for name in FRAME_PLOTS])
 def test_users_text_is_not_mathtext(frame, ax, plot):
     names = [r"$\nosuch{$", "b"]
     both = pl.concat(frame.select("size", _kind=pl.lit(name), x="log_time") for name in names)

@@ -53,9 +53,10 @@ class Absorption:
                 raise
             try:
                 return self._iterated(patient=False)
-            except _native.AccuracyError as uncertified:
+            except _native.AccuracyError:
                 raise MemoryError(
-                    f'{too_large}; {uncertified} (method="iterate" tries for longer)'
+                    f'{too_large}; a short iteration could not certify 1e-9 (method="iterate" '
+                    "tries for longer)"
                 ) from None
 
     def _iterated(self, *, patient: bool) -> Wide:

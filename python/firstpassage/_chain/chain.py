@@ -224,7 +224,7 @@ class Chain:
         positions = np.arange(count) if states is None else self._labels.select(states, "states")[0]
         chosen = self._labels.mask(self.states[positions], "states")
         place = (np.cumsum(chosen) - 1)[positions]
-        return self._mean_times(chosen).shown(log=log)[np.ix_(place, place)]
+        return np.asarray(self._mean_times(chosen).shown(log=log)[np.ix_(place, place)])
 
     def kemeny(self, *, log: bool = False) -> float:
         """`Σj π(j) τ(i→j)` with `τ(j→j) = 0`, which is the same from every `i`."""

@@ -45,7 +45,7 @@ def _refuse_bad(values: Floats, place: Callable[[int], str], *, logs: bool = Fal
 def read_matrix(
     matrix: Any, states: Any, by: str, groups: Groups, *, generator: bool
 ) -> tuple[Labels, Edges, Floats]:
-    """The labels, the off-diagonal entries and the diagonal, which in a generator may be negative."""
+    """The labels, the other entries and the diagonal, which in a generator may be negative."""
     transposed = _checks.choice(by, "by", ("rows", "columns")) == "columns"
     if not sp.issparse(matrix):
         matrix = _checks.doubles(matrix, "the matrix")

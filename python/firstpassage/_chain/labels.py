@@ -33,6 +33,8 @@ def label_array(labels: Any, name: str) -> LabelArray:
             raise ValueError(f"{name} must be one-dimensional, not of shape {array.shape}")
         if array.dtype.kind in "iu" and array.max(initial=0) <= _INT64.max:
             return array.astype(np.int64, copy=False)
+        if array.dtype.kind == "f" and (np.abs(array) < 2**53).all() and not (array % 1).any():
+            return array.astype(np.int64)
         labels = array.tolist()
     items = [item.item() if isinstance(item, np.generic) else item for item in labels]
     for place, item in enumerate(items):

@@ -87,7 +87,7 @@ class Passage:
         return Passage(self._labels, absorption.given_arrival(), self._lag, absorption.probability)
 
     def occupation(self, start: Start, *, log: bool = False) -> Floats:
-        """The mean time spent in each state before absorption; one row for each of several starts."""
+        """The mean time spent in each state before absorption; a row each for several starts."""
 
         def row(weights: Wide) -> Floats:
             return (self._absorption.occupation(weights) * (self._lag or 1.0)).shown(log=log)

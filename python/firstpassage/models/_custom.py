@@ -72,8 +72,8 @@ class _Drawn(Model):
         # A function that fails here is reported by the sample on which it fails.
         with contextlib.suppress(ValueError), np.errstate(over="ignore"):
             probe = self._values(0, 0)[:1000].astype(np.float32)
-        graph, *ends = self._fixed_layout
-        return fingerprint(*graph, *ends, probe)
+        graph, start, target, avoid = self._fixed_layout
+        return fingerprint(*graph, start, target, avoid, probe)
 
     def _check_observable(self, observable: str) -> None:
         if not self._fixed_layout.avoid.any():

@@ -84,7 +84,7 @@ class SpinModel(Model):
         down = np.bitwise_count(states)
         moves = (down < size // 2) | whole
         offsets = np.concatenate([[0], size * np.cumsum(moves)]).astype(np.uint32)
-        dest = states[moves, None] ^ (1 << np.arange(size)).astype(np.uint32)
+        dest = np.bitwise_xor.outer(states[moves], 1 << np.arange(size, dtype=np.uint32))
         return Layout((offsets, dest.ravel()), 0, down == size // 2, np.zeros(2**size, bool))
 
 

@@ -69,7 +69,7 @@ def _spectrum(covariance: Floats) -> Floats:
 
     modes = math.prod(2 * (length - 1) for length in covariance.shape)
     # The embeddings are non-negative definite, so a negative variance is rounding.
-    return np.maximum(np.asarray(dctn(covariance, type=1), float).ravel(), 0) / modes
+    return np.asarray(np.maximum(dctn(covariance, type=1), 0) / modes).ravel()
 
 
 def _line(size: int, power: float) -> _native.Disorder:

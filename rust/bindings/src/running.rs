@@ -26,7 +26,8 @@ pub fn to_python(error: Error) -> PyErr {
     }
     match root {
         Error::Memory { .. } => PyMemoryError::new_err(message),
-        Error::Uncertified | Error::Unconverged { .. } => AccuracyError::new_err(message),
+        Error::Uncertified => AccuracyError::new_err(message + r#"; use method="eliminate""#),
+        Error::Unconverged { .. } => AccuracyError::new_err(message),
         Error::Threads(_) => PyOSError::new_err(message),
         Error::Interrupted => PyKeyboardInterrupt::new_err(message),
         _ => PyValueError::new_err(message),

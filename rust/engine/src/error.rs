@@ -1,30 +1,61 @@
 //! Everything that data, rather than a bug, can make go wrong.
 
+use std::fmt;
+
 /// Why no answer was given.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[derive(Debug, Clone, PartialEq)]
 pub enum Error {
-    #[error("{0}")]
     Input(String),
-    #[error(
-        "elimination is predicted to need {:.3} GB of memory, and {:.3} GB is available",
-        needed / 1e9, available / 1e9
-    )]
-    Memory { needed: f64, available: f64 },
-    #[error("iteration could not certify a relative error of 1e-9")]
+    /// Predicted and available bytes.
+    Memory {
+        needed: f64,
+        available: f64,
+    },
     Uncertified,
-    #[error("the relaxation time did not converge in {steps} Lanczos steps")]
-    Unconverged { steps: usize, lane: usize },
-    #[error("a rate or Boltzmann weight has a logarithm that is not finite or is beyond 1e12")]
+    Unconverged {
+        steps: usize,
+        lane: usize,
+    },
     Range,
-    #[error("sample {index}: {cause}")]
-    Sample { index: u64, cause: Box<Error> },
-    #[error("sample {index}: {}, and {cause}", Error::Uncertified)]
-    Intractable { index: u64, cause: Box<Error> },
-    #[error("could not start threads: {0}")]
+    Sample {
+        index: u64,
+        cause: Box<Error>,
+    },
+    /// A sample that iteration declined, and that cannot be eliminated either.
+    Intractable {
+        index: u64,
+        cause: Box<Error>,
+    },
     Threads(String),
-    #[error("interrupted")]
     Interrupted,
 }
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Input(message) => write!(f, "{message}"),
+            Self::Memory { needed, available } => write!(
+                f,
+                "the solution is predicted to need {:.3} GB of memory, and {:.3} GB is available",
+                needed / 1e9,
+                available / 1e9
+            ),
+            Self::Uncertified => write!(f, "iteration could not certify a relative error of 1e-9"),
+            Self::Unconverged { steps, .. } => {
+                write!(f, "the relaxation time did not converge in {steps} Lanczos steps")
+            }
+            Self::Range => write!(f, "the log of a rate or Boltzmann weight is not within ±1e12"),
+            Self::Sample { index, cause } => write!(f, "sample {index}: {cause}"),
+            Self::Intractable { index, cause } => {
+                write!(f, "sample {index}: {}; by elimination {cause}", Self::Uncertified)
+            }
+            Self::Threads(cause) => write!(f, "could not start threads: {cause}"),
+            Self::Interrupted => write!(f, "interrupted"),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
 
 pub type Result<T> = std::result::Result<T, Error>;
 

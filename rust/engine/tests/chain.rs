@@ -81,7 +81,7 @@ proptest! {
     })]
 
     #[test]
-    fn times_match_gaussian_elimination_at_any_scale(ring in rings(), power in -5000..5000) {
+    fn times_match_gaussian_elimination_at_any_scale(ring in rings(), power in -5000..5000_i32) {
         let exponents = vec![f64::from(power); ring.rates.len()];
         let network = ring.network(Some(&exponents));
         let times = run(|control| System::new(network, &ring.inner(), control)?.times(network, control))?;

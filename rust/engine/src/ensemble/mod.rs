@@ -102,7 +102,7 @@ impl Ensemble {
         let pattern = pattern(graph, &problem.inner);
         control.check()?;
         let (depth, width) = level_profile(pattern.view());
-        let step_seconds = 2e-10 * (pattern.dest.len() + 8 * problem.inner.len()) as f64;
+        let step_seconds = 3e-10 * (pattern.dest.len() + 8 * problem.inner.len()) as f64;
         let seconds = step_seconds * (predicted_steps(depth) + 10) as f64;
 
         // Ordering a large expander takes longer than many samples, so its widest level, which

@@ -85,7 +85,7 @@ impl<'a, S: Real> Eliminating<'a, S> {
                     }
                 }
                 factor.solve(&mut self.x);
-                (self.x[last], exposure / self.x[last].to_lanes(), 0.0)
+                (self.x[last].least(S::one()), exposure / self.x[last].to_lanes(), 0.0)
             }
             Observable::Relaxation => {
                 let wanted = if_harmless::<S>(exposure, splat(1.0), splat(0.0));

@@ -66,7 +66,7 @@ impl<S: Real> Weights<S> {
                     (self.drawn[0], self.drawn[0], splat(0.0));
                 for &value in &self.drawn {
                     (lowest, highest) = (lowest.min(value), highest.max(value));
-                    poison = poison.or(value - value);
+                    poison = poison.or(value * splat(0.0));
                 }
                 let on_edges = self.rule == Rule::LogRates;
                 let origin = if on_edges { highest } else { lowest };

@@ -172,15 +172,16 @@ impl<S: Scalar> Survivors<S> for LeafSurvivors<'_, S> {
     }
 }
 
-/// Eliminates a leaf into its parent's front. Returns its `K / Wout`, its row and its shares.
+/// Eliminates a leaf into its parent's front. Returns its `K / Wout`, and fills its `factor`.
 #[inline(always)]
-pub fn eliminate_leaf<'a, S: Scalar, R: Rates<S>>(
+pub fn eliminate_leaf<S: Scalar, R: Rates<S>>(
     front: &mut [S],
     shape: Shape,
     job: &Elimination<'_, R>,
     leaf: usize,
-    scratch: &'a mut [S],
-) -> (S, [&'a [S]; 2]) {
+    scratch: &mut [S],
+    factor: Option<&mut [S]>,
+) -> S {
     let (plan, step) = (job.plan, &job.plan.steps[leaf]);
     let places = Places { front, top: 0, shape, places: plan.rows_in_parent(step) };
     let states = step.front.shape.states();
@@ -193,7 +194,12 @@ pub fn eliminate_leaf<'a, S: Scalar, R: Rates<S>>(
     }
     let mut survivors = LeafSurvivors { to_pivot: &mut column[1..], places };
     row[0] = renormalize(&row[1..], states - 1, plan.symmetry, &mut survivors);
-    (row[states + 1] * row[0], [&row[..states], &column[1..]])
+    if let Some(factor) = factor {
+        let (rates, shares) = factor.split_at_mut(states);
+        copy(rates, row);
+        copy(shares, &column[1..]);
+    }
+    row[states + 1] * row[0]
 }
 
 /// Copies a finished front's border onto `stack`, and its pivots into `factor` if that has room.

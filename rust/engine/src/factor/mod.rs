@@ -17,8 +17,8 @@ pub use solve::Factor;
 
 use crate::error::Result;
 use crate::graph::Graph;
-use crate::number::{Scalar, copy, zeros};
-use crate::symbolic::{Plan, Symmetry};
+use crate::number::{Scalar, zeros};
+use crate::symbolic::Plan;
 use assembly::{Updates, assemble, eliminate_leaf, keep};
 
 /// The numbers on a graph. Implementations are `#[inline(always)]`.
@@ -104,69 +104,55 @@ impl<S: Scalar> Workspace<S> {
         S::accelerate(
             #[inline(always)]
             || {
-                let symmetry = job.plan.symmetry;
                 let mut times = Times { last: S::zero(), bound: S::zero() };
-                for index in steps {
-                    let place = job.plan.steps[index].front;
-                    if place.is_leaf {
-                        continue;
-                    }
-                    let shape = place.shape;
-                    let leaves = index - place.leaves as usize..index;
-                    let leaves_len =
-                        job.plan.steps[index].factor - job.plan.steps[leaves.start].factor;
-                    let kept = factor.split_off_mut(..leaves_len + shape.factor_len(symmetry));
-                    let (mut kept_leaves, kept_own) =
-                        kept.map(|kept| kept.split_at_mut(leaves_len)).unwrap_or_default();
-                    let (front, kept_own) = if shape.is_kept_in_place() && !kept_own.is_empty() {
-                        (kept_own, &mut [][..])
-                    } else {
-                        (&mut self.front[..shape.front_len()], kept_own)
-                    };
-                    let below = self.waiting.len() - place.children as usize;
-                    assemble(
-                        front,
-                        job,
-                        index,
-                        Updates { children: &self.waiting[below..], stack: &self.stack },
-                    );
-                    self.top = self.waiting.get(below).map_or(self.top, |&(_, start)| start);
-                    self.waiting.truncate(below);
-                    for leaf in leaves {
-                        let (time, entries) =
-                            eliminate_leaf(front, shape, job, leaf, &mut self.leaf);
-                        times.bound = times.bound + time;
-                        if !kept_leaves.is_empty() {
-                            for part in &entries[..1 + usize::from(symmetry == Symmetry::General)] {
-                                copy(
-                                    kept_leaves.split_off_mut(..part.len()).unwrap_or_default(),
-                                    part,
-                                );
-                            }
-                        }
-                    }
-
-                    front::eliminate(front, shape, symmetry, job.team);
+                for index in steps.filter(|&index| !job.plan.steps[index].front.is_leaf) {
+                    self.step(job, index, &mut factor, &mut times);
                     job.team.control.check()?;
-
-                    for k in 0..shape.pivots {
-                        let row = &front[k * shape.stride()..];
-                        times.last = row[shape.states() + 1] * row[k];
-                        times.bound = times.bound + times.last;
-                    }
-                    keep(
-                        front,
-                        shape,
-                        symmetry,
-                        &mut self.stack[self.top..],
-                        kept_own,
-                        job.team.parallel,
-                    );
-                    self.waiting.push((index, self.top));
-                    self.top += shape.update_len(symmetry);
                 }
                 Ok(times)
             },
         )
+    }
+
+    /// Eliminates one front with its leaves, which take their part from the start of `factor`.
+    #[inline(always)]
+    fn step<R: Rates<S>>(
+        &mut self,
+        job: &Elimination<'_, R>,
+        index: usize,
+        factor: &mut &mut [S],
+        times: &mut Times<S>,
+    ) {
+        let (steps, symmetry) = (&job.plan.steps, job.plan.symmetry);
+        let (place, shape) = (steps[index].front, steps[index].front.shape);
+        let leaves = index - place.leaves as usize..index;
+        let mut take = |length: usize| factor.split_off_mut(..length).unwrap_or_default();
+        let mut kept_leaves = take(steps[index].factor - steps[leaves.start].factor);
+        let (front, kept) = match take(shape.factor_len(symmetry)) {
+            kept if shape.is_kept_in_place() && !kept.is_empty() => (kept, &mut [][..]),
+            kept => (&mut self.front[..shape.front_len()], kept),
+        };
+
+        let below = self.waiting.len() - place.children as usize;
+        let updates = Updates { children: &self.waiting[below..], stack: &self.stack };
+        assemble(front, job, index, updates);
+        self.top = self.waiting.get(below).map_or(self.top, |&(_, start)| start);
+        self.waiting.truncate(below);
+
+        for leaf in leaves {
+            let kept = kept_leaves.split_off_mut(..steps[leaf].front.shape.factor_len(symmetry));
+            times.bound =
+                times.bound + eliminate_leaf(front, shape, job, leaf, &mut self.leaf, kept);
+        }
+        front::eliminate(front, shape, symmetry, job.team);
+        for k in 0..shape.pivots {
+            let row = &front[k * shape.stride()..];
+            times.last = row[shape.states() + 1] * row[k];
+            times.bound = times.bound + times.last;
+        }
+
+        keep(front, shape, symmetry, &mut self.stack[self.top..], kept, job.team.parallel);
+        self.waiting.push((index, self.top));
+        self.top += shape.update_len(symmetry);
     }
 }

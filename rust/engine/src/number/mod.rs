@@ -2,7 +2,7 @@
 //!
 //! | Type | Holds |
 //! |---|---|
-//! | `f64` | one sample; large products go to a GEMM |
+//! | `f64` | one sample; products spread their columns over lanes |
 //! | other [`Lanes`] | one sample in each lane of a SIMD register |
 //! | [`Wide`] | lanes with an exponent of their own, which cannot overflow or underflow |
 //! | [`Complex`] | a pair of any of these, for Laplace transforms |

@@ -21,8 +21,45 @@ pub fn minimum_degree(pattern: &OwnedGraph) -> Vec<u32> {
     order.into_iter().map(|vertex| vertex as u32).collect()
 }
 
-/// `None` where METIS fails or the pattern is beyond its 32-bit indices.
+/// `None` where METIS fails.
 pub fn multilevel_dissection(pattern: &OwnedGraph) -> Option<Vec<u32>> {
+    let count = pattern.view().states();
+    let (mut order, mut inverse) = (vec![0; count], vec![0; count]);
+    with_metis(pattern, |[count, offsets, rows, options]| {
+        let (order, inverse) = (order.as_mut_ptr(), inverse.as_mut_ptr());
+        // SAFETY: `with_metis` vouches for its arrays, both outputs hold `count` entries, and null
+        // means unit weights.
+        unsafe {
+            metis_sys::METIS_NodeND(count, offsets, rows, null_mut(), options, order, inverse)
+        }
+    })?;
+    Some(order.into_iter().map(|vertex| vertex as u32).collect())
+}
+
+/// The size of a small set that cuts the pattern in half. `None` where METIS fails.
+pub fn separator_size(pattern: &OwnedGraph) -> Option<usize> {
+    let (mut size, mut sides) = (0, vec![0; pattern.view().states()]);
+    with_metis(pattern, |[count, offsets, rows, options]| {
+        let sides = sides.as_mut_ptr();
+        // SAFETY: as for `METIS_NodeND`.
+        unsafe {
+            metis_sys::METIS_ComputeVertexSeparator(
+                count,
+                offsets,
+                rows,
+                null_mut(),
+                options,
+                &mut size,
+                sides,
+            )
+        }
+    })?;
+    Some(size as usize)
+}
+
+/// Calls METIS with the count, offsets and rows of a symmetric graph with no loops or repeats,
+/// and its options.
+fn with_metis(pattern: &OwnedGraph, call: impl FnOnce([*mut i32; 4]) -> i32) -> Option<()> {
     // METIS draws from C's global `rand`, which it seeds on entry.
     static RANDOM: Mutex<()> = Mutex::new(());
 
@@ -30,23 +67,10 @@ pub fn multilevel_dissection(pattern: &OwnedGraph) -> Option<Vec<u32>> {
     let narrow = |values: &[u32]| values.iter().map(|&v| v as i32).collect::<Vec<_>>();
     let (mut offsets, mut rows) = (narrow(&pattern.offsets), narrow(&pattern.dest));
     let mut count = pattern.view().states() as i32;
-    let (mut order, mut inverse) = (vec![0; count as usize], vec![0; count as usize]);
     let mut options = [-1; metis_sys::METIS_NOPTIONS as usize];
     options[metis_sys::moptions_et_METIS_OPTION_SEED as usize] = 1;
-
     let _alone = RANDOM.lock().unwrap_or_else(PoisonError::into_inner);
-    // SAFETY: the arrays are a symmetric graph of `count` vertices with no loops or repeats, as
-    // `pattern` builds it, both outputs hold `count` entries, and null means unit weights.
-    let status = unsafe {
-        metis_sys::METIS_NodeND(
-            &mut count,
-            offsets.as_mut_ptr(),
-            rows.as_mut_ptr(),
-            null_mut(),
-            options.as_mut_ptr(),
-            order.as_mut_ptr(),
-            inverse.as_mut_ptr(),
-        )
-    };
-    (status == metis_sys::rstatus_et_METIS_OK).then(|| order.iter().map(|&v| v as u32).collect())
+    let status =
+        call([&raw mut count, offsets.as_mut_ptr(), rows.as_mut_ptr(), options.as_mut_ptr()]);
+    (status == metis_sys::rstatus_et_METIS_OK).then_some(())
 }

@@ -5,7 +5,7 @@ mod dissection;
 mod libraries;
 
 pub use dissection::{dissect, level_profile};
-pub use libraries::{minimum_degree, multilevel_dissection};
+pub use libraries::{minimum_degree, multilevel_dissection, separator_size};
 
 use crate::graph::{Graph, NONE, OwnedGraph, places};
 

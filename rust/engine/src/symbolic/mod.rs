@@ -107,20 +107,23 @@ impl<'a> Request<'a> {
             control.check()?;
             let worth_trying = match (&best, ordering) {
                 (None, Ordering::Levels) => !tree_like,
-                (None, _) => true,
-                // No ordering saves a factor of ten over minimum degree: refuse without delay.
-                (Some(best), Ordering::Multilevel)
-                    if best.bytes(size_of::<f64>(), self.keep) > 10.0 * control.memory() =>
-                {
-                    false
+                (None, _) => {
+                    if !tree_like {
+                        refuse_expander(&inner, control)?;
+                    }
+                    true
                 }
                 // Levels that beat minimum degree mark a lattice, where they are as good as it gets.
                 (Some(_), Ordering::Multilevel) if levels_won && entries > 5_000 => false,
                 (Some(best), _) => {
+                    // The share of the time, and the factor in memory, that could be saved.
+                    let (gain, shrinking) = if levels_won { (0.1, 1.5) } else { (0.5, 5.0) };
                     let seconds = ordering.seconds_per_entry() * entries as f64;
-                    let gain = if levels_won { 0.1 } else { 0.5 };
-                    gain * self.uses * best.dense_seconds() > seconds
-                        || (self.uses > 1.0 && seconds < UNNOTICED_SECONDS)
+                    let pays = gain * self.uses * best.dense_seconds() > seconds;
+                    let unnoticed = self.uses > 1.0 && seconds < UNNOTICED_SECONDS;
+                    let hopeless =
+                        best.bytes(size_of::<f64>(), self.keep) > shrinking * control.memory();
+                    unnoticed || (pays && !hopeless)
                 }
             };
             if worth_trying && let Some(order) = ordering.apply(&inner, control)? {
@@ -143,4 +146,16 @@ impl<'a> Request<'a> {
         order.extend((self.inner.len()..self.inner.len() + self.kept.len()).map(|i| i as u32));
         order
     }
+}
+
+/// Minimum degree takes minutes over a large expander, only to show that it cannot fit. One good
+/// separator tells that in seconds: it becomes a dense front, with an update from each side.
+fn refuse_expander(pattern: &Arc<OwnedGraph>, control: &Control) -> Result<()> {
+    let bytes = |separator: usize| 3.0 * (size_of::<f64>() as f64) * (separator as f64).powi(2);
+    if bytes(pattern.view().states() / 2) > control.memory() {
+        let shared = Arc::clone(pattern);
+        let separator = control.detached(move || ordering::separator_size(&shared))?;
+        control.require(separator.map_or(0.0, bytes))?;
+    }
+    Ok(())
 }
