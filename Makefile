@@ -35,5 +35,6 @@ bench: .venv/built .venv/group-bench
 	touch $@
 
 .venv/built: $(ENGINE) .venv/created
+	@echo "Compiling the engine, which takes a few minutes."
 	PATH="$(BIN):$$PATH" $(PIP) --no-build-isolation --editable .
 	touch $@

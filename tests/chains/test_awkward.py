@@ -208,4 +208,5 @@ def test_reactive_flux_through_two_channels():
     assert_allclose(flux.backward, [1, 0.5, 0.5, 0])
     assert_allclose([flux.total_flux, flux.rate], [0.5, 1])
     assert_allclose(flux.flux.toarray()[0], [0, 1 / 8, 3 / 8, 0])
+    assert_allclose(flux.net_flux.toarray(), flux.flux.toarray())
     assert_allclose(flux.share.toarray()[:, 3], [0, 0.25, 0.75, 0])

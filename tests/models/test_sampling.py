@@ -113,6 +113,16 @@ def test_auto_eliminates_what_it_cannot_certify(monkeypatch):
         times(SherringtonKirkpatrick(14, temperature=0.01), 1)
 
 
+def test_relaxation_when_the_first_guess_barely_overlaps_the_slowest_mode():
+    model, index = SherringtonKirkpatrick(4), 164_012
+    instance = model.instance(0, index)
+    rates, root = instance.chain.rates.toarray(), np.exp(-instance.energies / 2)
+    gap = np.linalg.eigvalsh((np.diag(rates.sum(1)) - rates) * root[:, None] / root)[1]
+    sampled = fp.sample(model, 1, first=index, observables="relaxation_time")
+    found = [sampled["log_relaxation_time"][0], instance.chain.relaxation_time(log=True)]
+    assert_logs_close(found, -np.log(gap), 1e-10)
+
+
 def test_the_frame():
     frame = fp.sample(SelfAffineWalk(5), 1e1, first=7, observables=["moment_2", "time"])
     assert frame["sample"].to_list() == list(range(7, 17))

@@ -153,6 +153,9 @@ class System:
     def __init__(self, edges: Edges, inner: Mask) -> None:
         self.edges = edges
         self.inner = inner
+        # The engine predicts the factor's memory, but only once it has ordered the graph.
+        if len(edges.dest) < edges.states**2 / 4:
+            _memory.require(150 * edges.states + 40 * len(edges.dest), "ordering the states")
         self.native = _native.System(edges.network, inner, edges.resources())
 
     def times(self) -> Wide:

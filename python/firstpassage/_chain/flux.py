@@ -76,6 +76,12 @@ class ReactiveFlux:
         return matrix
 
     @property
+    def net_flux(self) -> sp.csr_array[np.float64]:
+        """The positive part of `flux − flux.T`. Its error is relative to `flux`, not to itself."""
+        gross = self.flux
+        return sp.csr_array((gross - gross.T).maximum(0))
+
+    @property
     def share(self) -> sp.csr_array[np.float64]:
         """`flux / total_flux`: moves per transition, in range even when the flux is not."""
         matrix = self._edges.matrix((self._flux / self._total).shown(mend="use flux"))

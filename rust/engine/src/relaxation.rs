@@ -22,6 +22,7 @@ pub struct Lanczos<S: Real> {
     vectors: [Vec<S::Lanes>; 3],
     diagonal: Vec<S::Lanes>,
     beside: Vec<S::Lanes>,
+    ritz: [Vec<S::Lanes>; 2],
 }
 
 impl<S: Real> Lanczos<S> {
@@ -33,6 +34,7 @@ impl<S: Real> Lanczos<S> {
             vectors: [zeros(states), zeros(states), zeros(states)],
             diagonal: Vec::new(),
             beside: Vec::new(),
+            ritz: [Vec::new(), Vec::new()],
         }
     }
 
@@ -61,7 +63,9 @@ impl<S: Real> Lanczos<S> {
                     self.step(factor, scale.recip());
                     if self.diagonal.len() == next_test {
                         next_test += 3.max(next_test / 16);
-                        let (value, residual) = largest_eigenvalue(&self.diagonal, &self.beside);
+                        let value = largest_eigenvalue(&self.diagonal, &self.beside);
+                        let residual =
+                            ritz_residual(&self.diagonal, &self.beside, value, &mut self.ritz);
                         let found =
                             residual.if_below(value * S::Lanes::splat(TOLERANCE), wanted, zero);
                         largest = zero.if_below(found, value, largest);
@@ -133,11 +137,10 @@ fn normalize<V: Lanes>(vector: &mut [V], least: V) -> V {
     length
 }
 
-/// The largest eigenvalue of the Lanczos matrix, and the residual of its Ritz vector: some
-/// eigenvalue of the operator lies within that distance.
+/// The largest eigenvalue of the Lanczos matrix, from above, by bisection.
 #[inline(always)]
-fn largest_eigenvalue<V: Lanes>(diagonal: &[V], beside: &[V]) -> (V, V) {
-    let (zero, one, last) = (V::zero(), V::splat(1.0), diagonal.len() - 1);
+fn largest_eigenvalue<V: Lanes>(diagonal: &[V], beside: &[V]) -> V {
+    let (zero, last) = (V::zero(), diagonal.len() - 1);
     let mut low = zero;
     for &value in diagonal {
         low = low.max(value);
@@ -155,15 +158,40 @@ fn largest_eigenvalue<V: Lanes>(diagonal: &[V], beside: &[V]) -> (V, V) {
         (low, high) = (zero.if_below(least, low, middle), zero.if_below(least, middle, high));
     }
 
-    // The Ritz vector from its last component up, the direction in which it grows.
-    let (mut after, mut component, mut length) = (zero, one, one);
-    let mut tail = beside[last];
-    for k in (1..=last).rev() {
-        let before = ((high - diagonal[k]) * component - beside[k] * after) / beside[k - 1];
-        let shrink = before.abs().if_below(V::splat(1e60), one, V::splat(1e-60));
-        (after, component, tail) = (component * shrink, before * shrink, tail * shrink);
-        length = component.mul_add(component, length * shrink * shrink);
+    high
+}
+
+/// The residual of the Ritz vector of the `largest` eigenvalue: some eigenvalue of the operator
+/// lies within that distance. Inverse iteration finds the vector even if the start barely overlaps
+/// it, where a recurrence from either end would lose it.
+#[inline(always)]
+fn ritz_residual<V: Lanes>(
+    diagonal: &[V],
+    beside: &[V],
+    largest: V,
+    [inverse_pivots, vector]: &mut [Vec<V>; 2],
+) -> V {
+    let (shift, last) = (largest * V::splat(1.0 + 2e-14), diagonal.len() - 1);
+    inverse_pivots.clear();
+    let mut returning = V::zero();
+    for (&own, &next) in diagonal.iter().zip(beside) {
+        let inverse = ((shift - own) - returning).recip();
+        inverse_pivots.push(inverse);
+        returning = next * next * inverse;
     }
-    let head = (high - diagonal[0]) * component - beside[0] * after;
-    (high, (head.abs() + tail) / length.sqrt())
+    vector.clear();
+    vector.resize(last + 1, V::splat(1.0));
+    let mut growth = V::zero();
+    for _ in 0..3 {
+        for k in 0..last {
+            vector[k + 1] = (beside[k] * inverse_pivots[k]).mul_add(vector[k], vector[k + 1]);
+        }
+        let mut after = V::zero();
+        for k in (0..=last).rev() {
+            after = beside[k].mul_add(after, vector[k]) * inverse_pivots[k];
+            vector[k] = after;
+        }
+        growth = normalize(vector, V::zero());
+    }
+    growth.recip() + (beside[last] * vector[last]).abs()
 }
