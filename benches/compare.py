@@ -38,7 +38,7 @@ def error(found: peers.Floats, wanted: peers.Floats) -> float:
 
 def versus(seconds: float, peer: Timing) -> str:
     ratio = peer.seconds / seconds
-    return f"{seconds * 1e3:.3g} ms, {peer.name} {peer.seconds * 1e3:.3g} ms, {ratio:.1f}x"
+    return f"{seconds * 1e3:.5g} ms, {peer.name} {peer.seconds * 1e3:.5g} ms, {ratio:.2f}x"
 
 
 def gemm_share(multiply_adds: float, seconds: float) -> str:
@@ -60,7 +60,7 @@ def per_sample(build: Callable[[], Model], least: float = 1.5, **options: object
 
 
 def ensemble(family: Callable[[int], Model], size: int, method: str = "auto") -> str:
-    seconds = per_sample(partial(family, size), method=method)
+    seconds = min(per_sample(partial(family, size), method=method) for _ in range(2))
     memory, model, walk = peak(), family(size), family is SelfAffineWalk
     instance = model.instance(0, 0)
     states = instance.chain.states
@@ -181,12 +181,12 @@ def strip() -> str:
 
 
 def speed_up(seconds: Callable[[], float]) -> str:
-    """The best of three on each count of threads, taken in turn."""
-    best = [np.inf, np.inf]
-    for threads in (1, 2) * 3:
+    """Totals over five runs of each, taken in turn: the best alone would be the faster core's."""
+    totals = [0.0, 0.0]
+    for threads in (1, 2) * 5:
         os.environ["RAYON_NUM_THREADS"] = str(threads)
-        best[threads - 1] = min(best[threads - 1], seconds())
-    return f"two threads give {best[0] / best[1]:.2f}x"
+        totals[threads - 1] += seconds()
+    return f"two threads give {totals[0] / totals[1]:.2f}x"
 
 
 def ensemble_threads(model: Model, count: int) -> str:

@@ -83,7 +83,7 @@ def _cholmod(symmetric: sp.csr_array, b: Floats) -> Iterator[Timing]:
     matrix = cvxopt.spmatrix(entries.data, *(index.astype(int) for index in entries.coords))
     links = sp.csr_array(sp.triu(symmetric, 1) + sp.tril(symmetric, -1))
     order, _ = pymetis.nested_dissection(pymetis.CSRAdjacency(links.indptr, links.indices))
-    for ordering in ({}, {"p": cvxopt.matrix(np.asarray(order, int))}):
+    for ordering in ({}, {"p": cvxopt.matrix([int(vertex) for vertex in order])}):
         cholmod.options["nmethods"] = len(ordering)
         factor = cholmod.symbolic(matrix, **ordering)
 

@@ -65,15 +65,15 @@ def read_matrix(
         move = f" (from {labels.name(row)} to {labels.name(column)})" if labels else ""
         return f"entry {(column, row) if transposed else (row, column)}{move}"
 
-    _refuse_bad(
-        values, lambda e: entry(int(np.searchsorted(offsets, e, "right")) - 1, int(dest[e]))
-    )
+    def edge(e: int) -> str:
+        return entry(int(np.searchsorted(offsets, e, "right")) - 1, int(dest[e]))
+
+    edges = Edges.from_rows(offsets, dest, values)
+    # Rates that fit plain doubles have just been seen to be positive and finite.
+    if edges.exponent is not None:
+        _refuse_bad(values, edge)
     _refuse_bad(np.abs(diagonal) if generator else diagonal, lambda i: entry(i, i))
-    return (
-        labels or Labels(np.arange(count), groups),
-        Edges.from_rows(offsets, dest, values),
-        diagonal,
-    )
+    return labels or Labels(np.arange(count), groups), edges, diagonal
 
 
 def _dense_rows(matrix: Floats) -> tuple[Positions, Positions, Floats, Floats]:

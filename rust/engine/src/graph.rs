@@ -96,9 +96,13 @@ impl<'a> Graph<'a> {
                 }
                 let Some((state, mut edge, mut earliest)) = path.pop() else { break };
                 let (end, mut found) = (self.edges(state).end, fate[state]);
-                while edge < end && visit[self.dest(edge)] != 0 {
-                    found |= fate[self.dest(edge)];
-                    earliest = earliest.min(visit[self.dest(edge)]);
+                for &next in &self.dest[edge..end] {
+                    let seen = visit[next as usize];
+                    if seen == 0 {
+                        break;
+                    }
+                    found |= fate[next as usize];
+                    earliest = earliest.min(seen);
                     edge += 1;
                 }
                 fate[state] = found;

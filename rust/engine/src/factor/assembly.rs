@@ -20,9 +20,13 @@ fn gather_row<S: Scalar, R: Rates<S>>(row: &mut [S], job: &Elimination<'_, R>, p
     let state = plan.order[position] as usize;
     let (links, extras) = row.split_at_mut(row.len() - EXTRA_COLUMNS);
     let mut exit = rates.leak(state);
-    let ends = graph.neighbours(state).iter().zip(plan.columns(graph.edges(state)));
-    for (edge, (&dest, &column)) in graph.edges(state).zip(ends) {
-        let column = column as usize;
+    let ends = graph.neighbours(state);
+    let (columns, by_state) = match &plan.column_of_state {
+        Some(columns) => (columns.as_slice(), true),
+        None => (plan.columns(graph.edges(state)), false),
+    };
+    for (index, (edge, &dest)) in graph.edges(state).zip(ends).enumerate() {
+        let column = columns[if by_state { dest as usize } else { index }] as usize;
         if column < links.len() {
             links[column] = links[column] + rates.rate(state, edge, dest as usize);
         } else if column == links.len() {

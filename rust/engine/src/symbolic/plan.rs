@@ -41,6 +41,8 @@ pub struct Plan {
     /// Each edge's column in the front of whichever end goes first. For a pivot's own edges,
     /// those that an earlier front has taken are told apart by `TAKEN`.
     column: Vec<u32>,
+    /// Where one general front holds every state, each state's column stands for all its edges'.
+    pub column_of_state: Option<Vec<u32>>,
     inbound: Vec<Inbound>,
     borders: Vec<u32>,
     /// For each entry of `borders`, its row in the parent's front.
@@ -58,7 +60,8 @@ impl Plan {
             pivots: 0,
             steps: Vec::with_capacity(outline.fronts.len()),
             factor_len: 0,
-            column: vec![TAKEN; graph.edge_count()],
+            column: Vec::new(),
+            column_of_state: None,
             inbound: Vec::new(),
             borders: Vec::with_capacity(border_len),
             rows_in_parent: vec![0; border_len],
@@ -73,7 +76,12 @@ impl Plan {
         for (step, end) in plan.steps.iter_mut().zip(inbound_ends) {
             step.inbound_end = end;
         }
-        plan.place_edges(graph, &position, control)?;
+        if plan.steps.len() == 1 && plan.borders.is_empty() && plan.symmetry == Symmetry::General {
+            let exit = plan.pivots as u32;
+            plan.column_of_state = Some(position.iter().map(|&column| column.min(exit)).collect());
+        } else {
+            plan.place_edges(graph, &position, control)?;
+        }
         Ok(plan)
     }
 
@@ -131,6 +139,7 @@ impl Plan {
     }
 
     fn place_edges(&mut self, graph: Graph<'_>, position: &[u32], control: &Control) -> Result<()> {
+        self.column = vec![TAKEN; graph.edge_count()];
         let mut row = vec![0u32; self.order.len()];
         for index in 0..self.steps.len() {
             control.check()?;
