@@ -20,7 +20,7 @@ lint: .venv/built .venv/group-test .venv/group-lint
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest firstpassage._native --mypy-config-file pyproject.toml
 	cargo fmt --all --check
-	PYO3_PYTHON=$(BIN)/python cargo clippy --locked --workspace --all-targets -- -D warnings
+	PYO3_PYTHON=$(BIN)/python cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
 bench: .venv/built .venv/group-bench
 	$(BIN)/python benches/compare.py $(ROWS)

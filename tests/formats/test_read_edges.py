@@ -77,7 +77,7 @@ SAME = {
     "fortran": CLEAN.replace("0.002", "2.0D-3").replace("1200.5", "1.2005+003"),
     "fractions": CLEAN.replace(",0.5", ",1/2").replace("1.25", "5 / 4").replace("0.002", "0.2%"),
     "repeats": CLEAN.replace(",3\n", ",1\n007,null,2\nNA,NA,7\nNA,null,0\n"),
-    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "gzip": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
 }
@@ -147,7 +147,7 @@ def test_a_broken_row_is_named(tmp_path, row, cause):
         ("source,dest,rate,note\na,b,0.25,x\nb,a,0.1", "truncated"),
         ("source,dest,probability\na,b,0.7\na,c,0.7\n", "total 1.4"),
         ("source;dest;rate\na;b;0,5\nb;a;1.234\n", "decimal"),
-        (gzip.compress(CLEAN.encode())[:-9], "truncated"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "truncated"),
         (CLEAN.encode("utf-16")[:-1], "truncated"),
         (CLEAN.encode().replace("é".encode(), b"\xe9", 1), "line 2: the file mixes"),
         pytest.param("1," * 2**21, "beyond the limit", id="one long line"),
