@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use firstpassage_engine::chain::{Network, System};
 use firstpassage_engine::ensemble::{
     Couplings, Disorder, Ensemble, Key, Method, Model, Observable, Rule, Samples, Term,
 };
-use firstpassage_engine::{Control, Error, Graph, Level};
+use firstpassage_engine::route::System;
+use firstpassage_engine::{Control, Error, Graph, Level, Network};
 
 fn run<T: Send>(work: impl FnOnce(&Control) -> Result<T, Error> + Send) -> T {
     let control = Control::new(1, 4e9);

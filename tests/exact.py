@@ -10,9 +10,9 @@ from flint import fmpq, fmpq_mat
 from hypothesis import strategies as st
 
 import firstpassage as fp
-from firstpassage._chain.edges import Edges
 from firstpassage._chain.labels import Labels
-from firstpassage._chain.wide import Wide
+from firstpassage._solvers.edges import Edges
+from firstpassage._solvers.wide import Wide
 
 
 def log(value):

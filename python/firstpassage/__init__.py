@@ -3,11 +3,13 @@
 import importlib as _importlib
 import typing as _typing
 
-from firstpassage import models
+from firstpassage import _released, models
 from firstpassage._chain import Chain, Passage, ReactiveFlux, Renormalized
 from firstpassage._native import VERSION as _VERSION
 from firstpassage._native import AccuracyError
-from firstpassage._sampling import sample
+from firstpassage._studies.sampling import sample
+
+_released.register_modules()
 
 __version__ = _VERSION
 __all__ = [
@@ -28,10 +30,10 @@ __all__ = [
 if _typing.TYPE_CHECKING:
     from firstpassage import analysis, plots
     from firstpassage._formats import read
-    from firstpassage._runs import load, run
+    from firstpassage._studies.runs import load, run
 else:
     # Most programs use few of these, so each is imported when it is first named.
-    _HOMES = {"read": "_formats", "run": "_runs", "load": "_runs"}
+    _HOMES = {"read": "_formats", "run": "_studies.runs", "load": "_studies.runs"}
 
     def __getattr__(name: str) -> object:
         if name not in __all__:

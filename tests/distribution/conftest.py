@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from firstpassage._chain.distribution.squaring import Squaring
-from firstpassage._chain.distribution.stepping import Stepping
+from firstpassage._distribution.squaring import Squaring
+from firstpassage._distribution.stepping import Stepping
 
 
 @pytest.fixture

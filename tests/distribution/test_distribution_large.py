@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import firstpassage as fp
-from firstpassage._chain.distribution import hyperbola, inversion
+from firstpassage._distribution import hyperbola, inversion
 from firstpassage._native import AccuracyError
 
 

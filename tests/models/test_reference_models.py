@@ -62,7 +62,9 @@ def test_the_spectrum_of_a_square_is_exact(hurst, size, monkeypatch):
     """The covariance that the engine is given, without sampling noise."""
     from firstpassage.models import _walk
 
-    monkeypatch.setattr(_walk._native, "Disorder", type("Law", (), {"field": lambda *law: law}))
+    monkeypatch.setattr(
+        _walk._native.ensemble, "Disorder", type("Law", (), {"field": lambda *law: law})
+    )
     _, period, variances, tilt = _walk._square(size, 2 * hurst)
     mode = np.minimum(np.arange(period), period - np.arange(period))
     covariance = np.fft.fft2(variances.reshape(period // 2 + 1, -1)[np.ix_(mode, mode)]).real

@@ -63,7 +63,7 @@ def test_bits_depend_on_the_index_alone(model):
     assert_array_equal(whole["log_time"], times(model, 70, seed=9))
 
 
-@pytest.mark.parametrize("level", _native.levels())
+@pytest.mark.parametrize("level", _native.ensemble.levels())
 @pytest.mark.parametrize(
     ("model", "observable", "method"),
     [

@@ -1,6 +1,6 @@
 import pytest
 
-from firstpassage._runs import running, workers
+from firstpassage._studies.runs import running, workers
 
 
 @pytest.fixture

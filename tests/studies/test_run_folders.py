@@ -12,7 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import firstpassage as fp
-from firstpassage._runs import files
+from firstpassage._studies.runs import files
 from firstpassage.models import SelfAffineWalk
 from firstpassage.models import SherringtonKirkpatrick as SK
 
@@ -69,7 +69,7 @@ def test_extending_computes_only_what_is_new(tmp_path, computed):
 def test_one_call_fills_several_shards_when_they_are_small(tmp_path, monkeypatch, computed):
     fp.run(SK(4), 1, tmp_path)
     fp.run(SK(4), 700, tmp_path, shard=(2, 4))
-    monkeypatch.setattr("firstpassage._runs.running._LANES", 128)
+    monkeypatch.setattr("firstpassage._studies.runs.running._LANES", 128)
     computed.clear()
     fp.run(SK(4), 700, tmp_path, threads=1)
     assert len(computed) == 8

@@ -15,7 +15,7 @@ import pytest
 
 import firstpassage as fp
 from firstpassage._cli import main
-from firstpassage._runs import cluster, workers
+from firstpassage._studies.runs import cluster, workers
 from firstpassage.models import SherringtonKirkpatrick as SK
 
 pytestmark = pytest.mark.usefixtures("small_shards")

@@ -84,7 +84,7 @@ def test_errors_become_exit_codes(tmp_path, capsys, monkeypatch, error, status, 
     def fail(*args, **kwargs):
         raise error
 
-    monkeypatch.setattr("firstpassage._runs.run", fail)
+    monkeypatch.setattr("firstpassage._studies.runs.run", fail)
     assert sample(tmp_path, "sk --sizes 4 --samples 10") == status
     assert capsys.readouterr().err == message
 

@@ -3,154 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-import polars as pl
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
 
 from firstpassage import _checks
-from firstpassage._chain import inputs, pairs
-from firstpassage._chain.absorption import Absorption
-from firstpassage._chain.edges import Edges
-from firstpassage._chain.equilibrium import LongRun
+from firstpassage._chain import pairs
+from firstpassage._chain.constructors import Constructors
 from firstpassage._chain.flux import ReactiveFlux
-from firstpassage._chain.inputs import Groups, Steps
+from firstpassage._chain.inputs import Steps
 from firstpassage._chain.labels import LabelArray, Labels, States, Weights
-from firstpassage._chain.passage import Answer, Passage, Start
-from firstpassage._chain.wide import Floats, Mask, Positions, Wide
+from firstpassage._chain.passage import Passage
+from firstpassage._chain.relaxation import Relaxation
+from firstpassage._chain.starts import Answer, Start
+from firstpassage._solvers import reduction
+from firstpassage._solvers.absorption import Absorption
+from firstpassage._solvers.edges import Edges
+from firstpassage._solvers.wide import Floats, Mask, Wide
 
 METHODS = ("auto", "eliminate", "iterate")
 
 
-class Chain:
+class Chain(Constructors, Relaxation):
     """An immutable Markov chain. Make one with a `from_` method or `firstpassage.read`.
 
     A set of states is a label, a group's name, a sequence of labels or a Boolean mask. Every
     array is in the order of `states`.
     """
 
-    _labels: Labels
-    _edges: Edges
-    _steps: Steps | None
-
-    def __init__(self, *_arguments: object) -> None:
-        raise TypeError("make a Chain with Chain.from_rates, from_probabilities or from_edges")
-
-    @classmethod
-    def _of(cls, labels: Labels, edges: Edges, steps: Steps | None) -> Chain:
-        chain = object.__new__(cls)
-        chain._labels, chain._edges, chain._steps = labels, edges, steps
-        return chain
-
-    @classmethod
-    def from_rates(
-        cls, matrix: Any, *, states: Any = None, by: str = "rows", groups: Groups = None
-    ) -> Chain:
-        """`matrix[i, j]` is the rate from `i` to `j`. A negative diagonal must match its row."""
-        labels, edges, diagonal = inputs.read_matrix(matrix, states, by, groups, generator=True)
-        inputs.check_generator(labels, edges, diagonal, by)
-        return cls._of(labels, edges, None)
-
-    @classmethod
-    def from_probabilities(
-        cls,
-        matrix: Any,
-        *,
-        lag: float = 1.0,
-        states: Any = None,
-        by: str = "rows",
-        normalize: bool = False,
-        groups: Groups = None,
-    ) -> Chain:
-        """`matrix[i, j]` is the probability of a step from `i` to `j`, which lasts `lag`."""
-        labels, edges, diagonal = inputs.read_matrix(matrix, states, by, groups, generator=False)
-        edges, steps = inputs.discrete(
-            labels, edges, Wide(diagonal), lag, normalize=normalize, complete_rows=True, by=by
-        )
-        return cls._of(labels, edges, steps)
-
-    @classmethod
-    def from_edges(
-        cls,
-        source: Any,
-        dest: Any,
-        *,
-        rate: ArrayLike | None = None,
-        log_rate: ArrayLike | None = None,
-        probability: ArrayLike | None = None,
-        lag: float = 1.0,
-        states: Any = None,
-        groups: Groups = None,
-    ) -> Chain:
-        """Parallel edges add. Probabilities leave the rest of each row on the diagonal."""
-        labels, sources, dests = inputs.read_ends(source, dest, states, groups)
-        columns = {"rate": rate, "log_rate": log_rate, "probability": probability}
-        return cls._of(labels, *inputs.read_edges(labels, sources, dests, columns, lag))
-
-    @classmethod
-    def from_networkx(cls, graph: Any, *, weight: str | None = "weight") -> Chain:
-        """The attribute `weight` is the rate; an undirected edge goes both ways."""
-        source, dest, rate = inputs.read_networkx(graph, weight)
-        return cls.from_edges(source, dest, rate=rate, states=list(graph))
-
-    @classmethod
-    def _from_indices(
-        cls,
-        states: LabelArray,
-        source: Positions,
-        dest: Positions,
-        *,
-        lag: float = 1.0,
-        groups: Groups = None,
-        normalize: bool = False,
-        complete_rows: bool = False,
-        **columns: Floats | None,
-    ) -> Chain:
-        """Edges by position in `states`, with a rate, a probability or the `log_` of either."""
-        labels = Labels(states, groups)
-        edges, steps = inputs.read_edges(
-            labels, source, dest, columns, lag, normalize=normalize, complete_rows=complete_rows
-        )
-        return cls._of(labels, edges, steps)
+    __module__ = "firstpassage"
 
     def __repr__(self) -> str:
         time = "continuous time" if self.lag is None else f"discrete time, lag {self.lag:g}"
         return f"<Chain of {len(self._labels)} states and {self.edge_count} edges, {time}>"
-
-    @property
-    def states(self) -> LabelArray:
-        """The labels."""
-        return self._labels.array
-
-    @property
-    def groups(self) -> Mapping[str, LabelArray]:
-        """Named sets of labels."""
-        groups = self._labels.groups
-        return MappingProxyType({name: self.states[members] for name, members in groups.items()})
-
-    @property
-    def lag(self) -> float | None:
-        """How long a step lasts, or None in continuous time."""
-        return None if self._steps is None else self._steps.lag
-
-    @property
-    def edge_count(self) -> int:
-        return len(self._edges.dest)
-
-    @property
-    def rates(self) -> sp.csr_array[np.float64]:
-        """The off-diagonal rates, or probabilities over `lag`. Any below 5e-324 is a zero."""
-        return self._edges.matrix(self._rates().shown(mend="use the log_rate column of edges()"))
-
-    def edges(self) -> pl.DataFrame:
-        """A row for each edge: `source`, `dest` and `log_rate`, at any range."""
-        labels = self._labels.column("source")
-        source, dest = labels.gather(self._edges.source()), labels.gather(self._edges.dest)
-        return pl.DataFrame({"source": source, "dest": dest, "log_rate": self._rates().log()})
 
     def first_passage(
         self, target: States, *, avoid: States = None, method: str = "auto"
@@ -197,10 +83,6 @@ class Chain:
         positions = np.flatnonzero(self._labels.mask(states, "states"))
         return Weights(self.states[positions], self._long_run.equilibrium(positions))
 
-    def relaxation_time(self, *, log: bool = False) -> float:
-        """`1 / gap` of a reversible chain, or `−lag / ln|λ|` in discrete time."""
-        return float(self._long_run.relaxation_time(self._steps).shown(log=log))
-
     def classes(self) -> list[LabelArray]:
         """The communicating classes, largest first."""
         return [self.states[positions] for positions in self._long_run.classes()]
@@ -231,13 +113,6 @@ class Chain:
         self._long_run.require_irreducible("Kemeny's constant needs a chain")
         times = self._mean_times(np.ones(len(self._labels), bool))[0]
         return float((times * self._long_run.laws()).sum().shown(log=log))
-
-    @cached_property
-    def _long_run(self) -> LongRun:
-        return LongRun(self._labels, self._edges)
-
-    def _rates(self) -> Wide:
-        return self._edges.rates() if self.lag is None else self._edges.rates() / self.lag
 
     def _mean_times(self, chosen: Mask) -> Wide:
         times = pairs.mean_times(self._edges, self._long_run.member, self._long_run.closed, chosen)
@@ -308,7 +183,7 @@ class Renormalized:
                 "a surviving state; keep one state of each trap"
             )
         return Renormalized(
-            self._labels.subset(~gone), *pairs.eliminate(self._edges, self._clock, gone)
+            self._labels.subset(~gone), *reduction.eliminate(self._edges, self._clock, gone)
         )
 
     def chain(self) -> Chain:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sp
 
-from firstpassage._chain.absorption import Absorption
-from firstpassage._chain.edges import Edges
-from firstpassage._chain.wide import Floats, Mask, Wide
+from firstpassage._solvers.absorption import Absorption
+from firstpassage._solvers.edges import Edges
+from firstpassage._solvers.wide import Floats, Mask, Wide
 
 
 class ReactiveFlux:

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 
 from firstpassage import _checks, _memory, _native
-from firstpassage._chain.edges import Edges, require_size
 from firstpassage._chain.labels import LabelArray, Labels, States, distinct, label_array
-from firstpassage._chain.wide import Floats, Mask, Positions, Wide
+from firstpassage._solvers.edges import Edges, require_size
+from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
 
 Groups = Mapping[str, States] | None
 

@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from firstpassage import _checks
-from firstpassage._chain.wide import Mask, Positions, Wide
+from firstpassage._solvers.wide import Mask, Positions, Wide
 
 # A label, a group's name, a sequence of labels or a Boolean mask.
 States: TypeAlias = Hashable | Iterable[Any]

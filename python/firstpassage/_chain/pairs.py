@@ -1,30 +1,13 @@
-"""Eliminating chosen states, and the mean times between all pairs of the survivors."""
+"""The mean times between all pairs of chosen states."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from firstpassage import _memory, _native
-from firstpassage._chain.edges import Edges
-from firstpassage._chain.wide import Mask, Positions, Wide
-
-
-def eliminate(edges: Edges, clock: Wide, gone: Mask) -> tuple[Edges, Wide]:
-    """The renormalized rates and clocks of the others, to which every path must return."""
-    kept = ~gone
-    visited = gone & edges.reached(kept, np.ones_like(kept))
-    new_source, new_dest, new_rates, gains = _native.reduce(
-        edges.network, clock.parts, visited, kept, edges.resources()
-    )
-    source, place = edges.source(), np.cumsum(kept) - 1
-    old = kept[source] & kept[edges.dest]
-    survivors = Edges.from_list(
-        int(kept.sum()),
-        place[np.concatenate([source[old], new_source])],
-        place[np.concatenate([edges.dest[old], new_dest])],
-        Wide.concatenate([edges.rates(old), Wide(*new_rates)]),
-    )
-    return survivors, (clock + Wide(*gains))[kept]
+from firstpassage import _memory
+from firstpassage._solvers.edges import Edges
+from firstpassage._solvers.reduction import all_pairs
+from firstpassage._solvers.wide import Mask, Positions, Wide
 
 
 def mean_times(edges: Edges, member: Positions, closed: Mask, chosen: Mask) -> Wide:
@@ -32,7 +15,7 @@ def mean_times(edges: Edges, member: Positions, closed: Mask, chosen: Mask) -> W
     count = int(chosen.sum())
     _memory.require(100.0 * count * count, f"the times between all pairs of {count} states")
     if len(closed) == 1:
-        return _irreducible(edges, chosen)
+        return all_pairs(edges, chosen)
 
     mantissa, exponent = np.where(np.eye(count), 0.0, np.inf), np.zeros((count, count))
     recurrent, nowhere = closed[member], np.zeros_like(chosen)
@@ -49,16 +32,6 @@ def mean_times(edges: Edges, member: Positions, closed: Mask, chosen: Mask) -> W
     return Wide(mantissa, exponent)
 
 
-def _irreducible(edges: Edges, chosen: Mask) -> Wide:
-    clock = Wide(np.ones(edges.states))
-    if not chosen.all():
-        edges, clock = eliminate(edges, clock, ~chosen)
-    times = _native.all_pairs(
-        edges.network, clock.parts, _memory.resources(None if len(clock) > 200 else 1)
-    )
-    return Wide(*times).reshape(edges.states, edges.states)
-
-
 def _with_restarts(edges: Edges, recurrent: Mask, chosen: Mask) -> Wide:
     """Makes a chain irreducible by restarting it from its closed classes, unimaginably rarely.
 
@@ -66,7 +39,7 @@ def _with_restarts(edges: Edges, recurrent: Mask, chosen: Mask) -> Wide:
     one that may is so large that it is recognised as infinite.
     """
     if recurrent.all():
-        return _irreducible(edges, chosen)
+        return all_pairs(edges, chosen)
     hub = edges.states
     # No time or inverse probability of the chain itself is beyond 2**largest.
     largest = (
@@ -83,5 +56,5 @@ def _with_restarts(edges: Edges, recurrent: Mask, chosen: Mask) -> Wide:
             [edges.rates(), Wide(np.ones(len(leaving)), -4 * largest), Wide(np.ones(hub))]
         ),
     )
-    times = _irreducible(restarted, np.append(chosen, False))
+    times = all_pairs(restarted, np.append(chosen, False))
     return times.where(times.exponent < 2 * largest, np.inf)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from firstpassage._report_page import Block
+    from firstpassage._reports.page import Block
 
 
 def report(
@@ -18,14 +18,14 @@ def report(
     ] = None,
 ) -> None:
     """Write a run's tables, fits and figures as one HTML page."""
-    from firstpassage import _report, _reproduce
+    from firstpassage._reports import reproduce, study
 
-    write = _reproduce.present if _reproduce.is_study(folder) else _report.write_report
+    write = reproduce.present if reproduce.is_study(folder) else study.write_report
     announce(*write(folder, out or folder))
 
 
 def announce(page: Path, blocks: list[Block]) -> None:
-    from firstpassage._report_page import FIGURES, as_text
+    from firstpassage._reports.page import FIGURES, as_text
 
     print(as_text(blocks))
     print(f"\nReport:  {page}\nFigures: {page.parent / FIGURES}")

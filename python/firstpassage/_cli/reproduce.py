@@ -17,7 +17,7 @@ def reproduce(
     threads: Annotated[int | None, Option(help="Threads to use. Default: all cores.")] = None,
 ) -> None:
     """Repeat Monthus and Garel's study of barriers, with its figures."""
-    from firstpassage import _reproduce
     from firstpassage._cli.report import announce
+    from firstpassage._reports.reproduce import reproduce as run_study
 
-    announce(*_reproduce.reproduce(out, full=full, threads=threads))
+    announce(*run_study(out, full=full, threads=threads))

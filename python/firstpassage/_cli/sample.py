@@ -53,10 +53,10 @@ def sample(
     ] = None,
 ) -> None:
     """Sample a model into a folder. The same command again resumes."""
-    from firstpassage import _report
-    from firstpassage._report_page import as_text
-    from firstpassage._runs import run
-    from firstpassage._runs.loading import inspect
+    from firstpassage._reports import study
+    from firstpassage._reports.page import as_text
+    from firstpassage._studies.runs import run
+    from firstpassage._studies.runs.loading import inspect
 
     share = None if shard is None else _parse_share(shard)
     counts = _parse_counts("--samples", samples)
@@ -79,8 +79,8 @@ def sample(
         print(f"Share {share[0]} of {share[1]} is done. The samples are in {out}")
         return
     contents = inspect(out)
-    tables = [_report.or_reason(_report.summary_table, data) for data in _report.digests(contents)]
-    print(as_text([*_report.shortfall(contents), *tables]))
+    tables = [study.or_reason(study.summary_table, data) for data in study.digests(contents)]
+    print(as_text([*study.shortfall(contents), *tables]))
     print(f"\nThe samples are in {out}")
 
 
@@ -131,7 +131,7 @@ def _connected(scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler is None:
         yield None
         return
-    from firstpassage._runs.cluster import connect
+    from firstpassage._studies.runs.cluster import connect
 
     with connect(scheduler) as executor:
         yield executor

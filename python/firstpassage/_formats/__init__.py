@@ -1,8 +1,7 @@
 """Reading chains from files.
 
-One way through the package: `files` gives bytes, `text` decodes them, `table` cuts them into
-cells, `numbers` and `labels` interpret cells, a module for each format builds a `Network`, and
-`reader` chooses that module.
+`text` turns bytes into cells, `tables` turns cells into a `Network`, `programs` reads the files of
+other programs, and `reader` chooses among them.
 """
 
 from firstpassage._formats.reader import read

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from firstpassage._formats.numbers import Indices, Place, first_true
 from firstpassage._formats.request import Request, shown
+from firstpassage._formats.text.numbers import Indices, Place, first_true
 
 Labels = NDArray[Any]
 

@@ -6,8 +6,16 @@ import numpy as np
 
 from firstpassage._chain import Chain
 from firstpassage._formats.labels import Labels
-from firstpassage._formats.numbers import HUGE, TINY, Floats, Indices, Numbers, Place, first_true
 from firstpassage._formats.request import Request, counted, shown
+from firstpassage._formats.text.numbers import (
+    HUGE,
+    TINY,
+    Floats,
+    Indices,
+    Numbers,
+    Place,
+    first_true,
+)
 
 TOLERANCE = 1e-6 * (1 + 1e-9)
 """How far a row may be from its total. The margin lets in three times 0.333333."""

@@ -11,12 +11,13 @@ from numbers import Real
 from pathlib import Path
 
 from firstpassage._chain import Chain
-from firstpassage._formats import arrays, discotress, market, parquet, pathsample, prism
-from firstpassage._formats.delimited import read_delimited
-from firstpassage._formats.files import need, plain_name, read_bytes
 from firstpassage._formats.network import Network
+from firstpassage._formats.programs import discotress, market, pathsample, prism
 from firstpassage._formats.request import KINDS, Request
-from firstpassage._formats.text import decode
+from firstpassage._formats.tables import arrays, parquet
+from firstpassage._formats.tables.delimited import read_delimited
+from firstpassage._formats.text.files import need, plain_name, read_bytes
+from firstpassage._formats.text.lines import decode
 
 FORMATS = ("edges", "matrix", "pathsample", "discotress", "prism", "storm")
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from firstpassage._runs.loading import Contents, inspect
+from firstpassage._studies.runs.loading import Contents, inspect
 
 Key = tuple[Any, ...]
 

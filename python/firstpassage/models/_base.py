@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from firstpassage import _checks, _memory, _native
 from firstpassage._chain import Chain
-from firstpassage._chain.edges import Graph
 from firstpassage._chain.labels import LabelArray
-from firstpassage._chain.wide import Floats, Mask
+from firstpassage._solvers.edges import Graph
+from firstpassage._solvers.wide import Floats, Mask
 
 LAST_SEED = 2**64 - 1
 LAST_INDEX = 2**63 - 1
@@ -65,7 +65,7 @@ class Model(ABC):
         if name is not None and not (isinstance(name, str) and name):
             raise ValueError(f"name must be a string that is not empty, not {name!r}")
         self._parameters = {"model": name or type(self).__name__, **parameters}
-        self._plans: dict[tuple[str, str], _native.Ensemble] = {}
+        self._plans: dict[tuple[str, str], _native.ensemble.Ensemble] = {}
 
     def __repr__(self) -> str:
         listed = (f"{key}={value!r}" for key, value in self._parameters.items() if key != "model")
@@ -116,10 +116,10 @@ class Model(ABC):
         """Unless `whole`, edges that no path takes before it is absorbed may be left out."""
 
     @abstractmethod
-    def _law(self) -> _native.Disorder: ...
+    def _law(self) -> _native.ensemble.Disorder: ...
 
     @cached_property
-    def _disorder(self) -> _native.Disorder:
+    def _disorder(self) -> _native.ensemble.Disorder:
         return self._law()
 
     @cached_property
@@ -147,14 +147,16 @@ class Model(ABC):
         if observable == "escape":
             raise ValueError(f'the observable "escape" needs a model with avoid=, not {self!r}')
 
-    def _plan(self, observable: str, method: str, level: str | None = None) -> _native.Ensemble:
+    def _plan(
+        self, observable: str, method: str, level: str | None = None
+    ) -> _native.ensemble.Ensemble:
         layout = self._layout(whole=observable == "relaxation_time")
         request = observable, method, level
-        return _native.Ensemble(
+        return _native.ensemble.Ensemble(
             layout, self._disorder, self._dynamics, request, _memory.resources(1)
         )
 
-    def _ensemble(self, observable: str, method: str) -> _native.Ensemble:
+    def _ensemble(self, observable: str, method: str) -> _native.ensemble.Ensemble:
         if (observable, method) not in self._plans:
             self._plans[observable, method] = self._plan(observable, method)
         return self._plans[observable, method]

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from firstpassage import _checks, _native
 from firstpassage._chain import inputs
-from firstpassage._chain.edges import MOST_STATES, Edges, Graph, require_size
 from firstpassage._chain.labels import LabelArray, Labels, States
-from firstpassage._chain.wide import Floats, Positions
+from firstpassage._solvers.edges import MOST_STATES, Edges, Graph, require_size
+from firstpassage._solvers.wide import Floats, Positions
 from firstpassage.models._base import Layout, Model, Parameter, dynamics, fingerprint
 
 Draw: TypeAlias = Callable[[np.random.Generator], ArrayLike]
@@ -60,8 +60,8 @@ class _Drawn(Model):
     def _layout(self, *, whole: bool) -> Layout:
         return self._fixed_layout
 
-    def _law(self) -> _native.Disorder:
-        return _native.Disorder.given(len(self._order))
+    def _law(self) -> _native.ensemble.Disorder:
+        return _native.ensemble.Disorder.given(len(self._order))
 
     def _states(self, count: int) -> LabelArray:
         return self._labels.array

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from firstpassage import _checks, _memory, _native
-from firstpassage._chain.wide import Floats
+from firstpassage._solvers.wide import Floats
 from firstpassage.models._base import Layout, Model, dynamics, fingerprint
 
 _MOST_SPINS = 26
@@ -74,8 +74,8 @@ class SpinModel(Model):
     def _definition(self) -> str | None:
         return fingerprint(self._terms)
 
-    def _law(self) -> _native.Disorder:
-        return _native.Disorder.couplings(self.size, self._terms)
+    def _law(self) -> _native.ensemble.Disorder:
+        return _native.ensemble.Disorder.couplings(self.size, self._terms)
 
     def _layout(self, *, whole: bool) -> Layout:
         size: int = self.size

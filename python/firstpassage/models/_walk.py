@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from firstpassage import _checks, _memory, _native
-from firstpassage._chain.wide import Floats
+from firstpassage._solvers.wide import Floats
 from firstpassage.models._base import Layout, Model, dynamics
 
 _LONGEST_SIDE = {1: 100_000_000, 2: 8192}
@@ -52,7 +52,7 @@ class SelfAffineWalk(Model):
             (offsets, hops[exists].astype(np.uint32)), start, boundary, np.zeros_like(boundary)
         )
 
-    def _law(self) -> _native.Disorder:
+    def _law(self) -> _native.ensemble.Disorder:
         law = _line if self.dimension == 1 else _square
         return law(self.size, 2 * self.hurst)
 
@@ -72,17 +72,17 @@ def _spectrum(covariance: Floats) -> Floats:
     return np.asarray(np.maximum(dctn(covariance, type=1), 0) / modes).ravel()
 
 
-def _line(size: int, power: float) -> _native.Disorder:
+def _line(size: int, power: float) -> _native.ensemble.Disorder:
     """Fractional Brownian motion as the sum of its increments (Davies and Harte)."""
     period = _period(2 * size)
     lag = np.arange(2.0, period // 2 + 1)
     # The second difference of lag**power / 2, in a form that does not cancel.
     bend = np.expm1(power * np.log1p(1 / lag)) + np.expm1(power * np.log1p(-1 / lag))
     covariance = np.concatenate([[1.0, 2 ** (power - 1) - 1], lag**power * bend / 2])
-    return _native.Disorder.field(size, period, _spectrum(covariance), None)
+    return _native.ensemble.Disorder.field(size, period, _spectrum(covariance), None)
 
 
-def _square(size: int, power: float) -> _native.Disorder:
+def _square(size: int, power: float) -> _native.ensemble.Disorder:
     """Stein's intrinsic embedding: a stationary field of finite range, plus a random plane.
 
     In units of the square's diagonal its covariance is `c0 − r^power + c2 r²` up to `r = 1`. Above
@@ -106,4 +106,4 @@ def _square(size: int, power: float) -> _native.Disorder:
     periodic = covariance(lag, lag) + one_side + one_side.T + covariance(period - lag, period - lag)
     scale = diagonal**power / 2
     tilt = math.sqrt(2 * c2 * scale) / diagonal
-    return _native.Disorder.field(size, period, scale * _spectrum(periodic), tilt)
+    return _native.ensemble.Disorder.field(size, period, scale * _spectrum(periodic), tilt)

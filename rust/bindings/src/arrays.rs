@@ -1,7 +1,6 @@
 //! NumPy arrays as the engine's types.
 
-use firstpassage_engine::chain::Network;
-use firstpassage_engine::{Graph, Wide};
+use firstpassage_engine::{Graph, Network, Wide};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;

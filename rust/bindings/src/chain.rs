@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use firstpassage_engine::{Complex, chain};
+use firstpassage_engine::{Complex, chain, route};
 use numpy::IntoPyArray;
 use pyo3::prelude::*;
 
@@ -36,11 +36,11 @@ pub fn reached<'py>(
 }
 
 #[pyclass(frozen, module = "firstpassage._native")]
-pub struct System(Mutex<chain::System>);
+pub struct System(Mutex<route::System>);
 
 impl System {
     /// Only ever called without the GIL, so that Python threads can share a system.
-    fn locked(&self) -> MutexGuard<'_, chain::System> {
+    fn locked(&self) -> MutexGuard<'_, route::System> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -55,7 +55,7 @@ impl System {
         resources: Resources,
     ) -> PyResult<Self> {
         let (network, inner) = (network.view()?, inner.as_slice()?);
-        run(py, resources, |control| chain::System::new(network, inner, control))
+        run(py, resources, |control| route::System::new(network, inner, control))
             .map(|s| Self(Mutex::new(s)))
     }
 
@@ -119,7 +119,7 @@ pub fn iterated_times<'py>(
 ) -> PyResult<NewWide<'py>> {
     let (network, inner) = (network.view()?, inner.as_slice()?);
     let times =
-        run(py, resources, |control| chain::iterated_times(network, inner, patient, control))?;
+        run(py, resources, |control| route::iterated_times(network, inner, patient, control))?;
     Ok(new_wide(py, &times))
 }
 

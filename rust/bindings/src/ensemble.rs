@@ -13,6 +13,12 @@ use pyo3::prelude::*;
 use crate::arrays::{Array, GraphArrays, NewArray};
 use crate::running::{Resources, run, run_reporting, to_python};
 
+#[pymodule(name = "ensemble", submodule)]
+pub mod ensemble_module {
+    #[pymodule_export]
+    use super::{Disorder, Ensemble, levels};
+}
+
 /// A seed, a stream and the index of the first sample.
 type Origin = (u64, u32, u64);
 
@@ -33,7 +39,7 @@ pub fn levels() -> Vec<&'static str> {
     Level::available().map(Level::name).collect()
 }
 
-#[pyclass(frozen, module = "firstpassage._native")]
+#[pyclass(frozen, module = "firstpassage._native.ensemble")]
 pub struct Disorder(Arc<ensemble::Disorder>);
 
 #[pymethods]
@@ -71,8 +77,8 @@ impl Disorder {
 #[derive(FromPyObject)]
 struct Layout<'py>(GraphArrays<'py>, usize, Array<'py, bool>, Array<'py, bool>);
 
-#[pyclass(frozen, module = "firstpassage._native")]
-pub struct Ensemble(ensemble::Ensemble);
+#[pyclass(frozen, module = "firstpassage._native.ensemble")]
+pub struct Ensemble(pub ensemble::Ensemble);
 
 #[pymethods]
 impl Ensemble {

@@ -1,22 +1,30 @@
-//! `firstpassage._native`: arrays in, arrays out. Its types are in `_native.pyi`.
+//! `firstpassage._native`: arrays in, arrays out. Its types are in the stubs of `_native/`.
 
 mod arrays;
 mod chain;
 mod ensemble;
+mod explain;
 #[cfg(target_os = "linux")]
 mod huge_pages;
 mod running;
+mod tails;
 
 #[pyo3::pymodule]
 mod _native {
+    use pyo3::prelude::*;
+
     #[pymodule_export]
     use crate::chain::{
         System, all_pairs, fates, iterated_times, reached, reduce, relaxation_time,
     };
     #[pymodule_export]
-    use crate::ensemble::{Disorder, Ensemble, levels};
+    use crate::ensemble::ensemble_module;
+    #[pymodule_export]
+    use crate::explain::explain_module;
     #[pymodule_export]
     use crate::running::{AccuracyError, cores};
+    #[pymodule_export]
+    use crate::tails::tails_module;
 
     #[pymodule_export]
     const ARRIVES: u8 = firstpassage_engine::ARRIVES;
@@ -26,4 +34,13 @@ mod _native {
     const LOG_LIMIT: f64 = firstpassage_engine::LOG_LIMIT;
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    /// Python imports a part of an extension by name only if it is listed.
+    #[pymodule_init]
+    fn list_parts(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        let modules = module.py().import("sys")?.getattr("modules")?;
+        ["ensemble", "explain", "tails"].into_iter().try_for_each(|name| {
+            modules.set_item(format!("firstpassage._native.{name}"), module.getattr(name)?)
+        })
+    }
 }

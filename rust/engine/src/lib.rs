@@ -9,15 +9,17 @@ pub mod ensemble;
 mod error;
 mod factor;
 mod graph;
-mod iterate;
+mod network;
 mod number;
 mod ordering;
 mod range;
 mod relaxation;
+pub mod route;
 mod symbolic;
 
 pub use control::Control;
 pub use error::{Error, Result};
 pub use graph::{ARRIVES, FAILS, Graph};
+pub use network::Network;
 pub use number::elementary::LOG_LIMIT;
 pub use number::{Complex, Level, Wide};

@@ -1,7 +1,8 @@
 //! Single chains through the engine's own interface, against dense Gaussian elimination.
 
-use firstpassage_engine::chain::{Network, System, all_pairs, iterated_times};
-use firstpassage_engine::{ARRIVES, Control, Error, FAILS, Graph, Wide};
+use firstpassage_engine::chain::all_pairs;
+use firstpassage_engine::route::{System, iterated_times};
+use firstpassage_engine::{ARRIVES, Control, Error, FAILS, Graph, Network, Wide};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

@@ -5,12 +5,12 @@
 
 use std::ops::Range;
 
-use super::{Network, Scaled, scaled, unit_shift};
 use crate::control::Control;
 use crate::error::Result;
 use crate::factor::front::eliminate;
-use crate::factor::product::Product;
 use crate::factor::{Rates, Team};
+use crate::network::{Network, Scaled, scaled, unit_shift};
+use crate::number::product::Product;
 use crate::number::{Real, Wide, zeros};
 use crate::range::{is_harmless, largest};
 use crate::symbolic::{Shape, Symmetry};

@@ -2,12 +2,13 @@
 
 use rayon::prelude::*;
 
-use super::system::solved;
-use super::{Network, Scaled, System, scaled, unit_shift};
 use crate::control::Control;
 use crate::error::Result;
 use crate::factor::{Elimination, Rates, Team, Workspace};
+use crate::network::{Network, Scaled, scaled, unit_shift};
 use crate::number::{Complex, Lanes, Level, MAX_WIDTH, Real, Scalar, Wide, WithLanes, zeros};
+use crate::route::System;
+use crate::route::elimination::solved;
 
 /// Within this power of two of the fastest rate, `s` keeps every pivot and its square in range,
 /// and underflow is far below the rounding of a result of size `1 / |s|`.

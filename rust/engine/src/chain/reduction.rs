@@ -1,10 +1,10 @@
 //! Eliminates some states and returns what the others gain.
 
-use super::{Network, Scaled, scaled, unit_shift};
 use crate::control::Control;
 use crate::error::Result;
 use crate::factor::Rates;
 use crate::graph::selected;
+use crate::network::{Network, Scaled, scaled, unit_shift};
 use crate::number::{Real, Scalar, Wide};
 use crate::range::SAFE_OPERAND;
 use crate::symbolic::{EXTRA_COLUMNS, Plan, Request, Symmetry};

@@ -1,13 +1,13 @@
 //! The relaxation time of one reversible chain.
 
-use super::system::solved;
-use super::{Network, Scaled, scaled, unit_shift};
 use crate::control::Control;
 use crate::error::{Result, ensure};
 use crate::factor::Factor;
+use crate::network::{Network, Scaled, scaled, unit_shift};
 use crate::number::{Real, Scalar, Wide, sum};
 use crate::range::is_harmless;
 use crate::relaxation::Lanczos;
+use crate::route::elimination::solved;
 use crate::symbolic::{Plan, Request, Symmetry};
 
 /// `1 / gap` for a connected network of symmetric conductances `π(i) W(i,j)`, with `π = weights`.

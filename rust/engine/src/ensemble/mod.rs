@@ -24,9 +24,9 @@ pub use random::Key;
 
 use crate::control::Control;
 use crate::error::{Error, Result, ensure};
-use crate::iterate::{Split, patient_steps, predicted_steps};
 use crate::number::Level;
 use crate::ordering::{level_profile, pattern};
+use crate::route::krylov::{Split, patient_steps, predicted_steps};
 use crate::symbolic::{Outline, Plan, Request};
 use pass::{Pass, Route};
 use problem::{Problem, Reduced};

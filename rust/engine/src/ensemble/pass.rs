@@ -9,8 +9,8 @@ use super::problem::Problem;
 use super::solvers::{Eliminating, Iterating, Solver};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::iterate::Split;
 use crate::number::{Lanes, Pair, Real, Wide, WithLanes};
+use crate::route::krylov::Split;
 use crate::symbolic::{Outline, Plan};
 
 /// A problem this small is limited by latency, not cache, and takes twice the lanes. A sample's

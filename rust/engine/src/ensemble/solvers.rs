@@ -6,11 +6,11 @@ use super::weights::Weights;
 use crate::control::Control;
 use crate::error::Result;
 use crate::factor::{Elimination, Factor, Rates, Team, Times, Workspace};
-use crate::iterate::{Iterate, Iteration, Split};
 use crate::number::elementary::ln;
 use crate::number::{Lanes, MAX_WIDTH, Real, Scalar, zeros};
 use crate::range::EXPOSURE_LIMIT;
 use crate::relaxation::Lanczos;
+use crate::route::krylov::{Iterate, Iteration, Split};
 use crate::symbolic::{Outline, Plan};
 
 /// One thread's means of solving batches.

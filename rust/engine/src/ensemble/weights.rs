@@ -8,9 +8,9 @@ use super::disorder::{DisorderScratch, Samples};
 use super::problem::{Observable, Problem, Rule};
 use crate::error::{Error, Result};
 use crate::factor::Rates;
-use crate::iterate::{Node, RowSums, weighted_sum};
 use crate::number::elementary::{LOG_LIMIT, exp};
 use crate::number::{Lanes, Real, Scalar, zeros};
+use crate::route::krylov::{Node, RowSums, weighted_sum};
 
 /// One batch of samples, one in each lane.
 pub(super) struct Weights<S: Real> {

@@ -7,9 +7,9 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::product::{Corner, Product, WHOLE};
 use super::rules::{Survivors, renormalize};
 use crate::control::Control;
+use crate::number::product::{Corner, Product, WHOLE};
 use crate::number::{Scalar, add_scaled};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
 

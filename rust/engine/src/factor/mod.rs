@@ -3,9 +3,7 @@
 
 mod assembly;
 pub mod front;
-pub mod gemm;
 mod parallel;
-pub mod product;
 mod rules;
 mod solve;
 

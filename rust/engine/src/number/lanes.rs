@@ -3,7 +3,7 @@
 use std::ops::{Div, Sub};
 
 use super::{Pair, Scalar};
-use crate::factor::{gemm, product::Product};
+use super::{gemm, product::Product};
 
 /// The most lanes of any type.
 pub const MAX_WIDTH: usize = 16;
@@ -193,9 +193,9 @@ impl Level {
     pub fn available() -> impl DoubleEndedIterator<Item = Self> {
         [
             (Kind::Scalar, true),
-            (Kind::Baseline, true),
+            (Kind::Baseline, !cfg!(feature = "lean")),
             #[cfg(target_arch = "x86_64")]
-            (Kind::Avx2, super::x86::has_avx2()),
+            (Kind::Avx2, !cfg!(feature = "lean") && super::x86::has_avx2()),
             #[cfg(target_arch = "x86_64")]
             (Kind::Avx512, super::x86::has_avx512()),
         ]
@@ -222,13 +222,12 @@ impl Level {
     /// The only way to an x86 lane type, and a `Level` exists only once its feature is detected.
     pub(crate) fn dispatch<W: WithLanes>(self, work: W) -> W::Output {
         match self.0 {
-            Kind::Scalar => work.run::<f64>(),
-            Kind::Baseline => work.run::<Pair<f64>>(),
-
+            Kind::Baseline if const { !cfg!(feature = "lean") } => work.run::<Pair<f64>>(),
             #[cfg(target_arch = "x86_64")]
-            Kind::Avx2 => work.run::<super::x86::Avx2>(),
+            Kind::Avx2 if const { !cfg!(feature = "lean") } => work.run::<super::x86::Avx2>(),
             #[cfg(target_arch = "x86_64")]
             Kind::Avx512 => work.run::<super::x86::Avx512>(),
+            _ => work.run::<f64>(),
         }
     }
 }

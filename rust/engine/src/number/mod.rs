@@ -9,8 +9,10 @@
 
 mod complex;
 pub mod elementary;
+mod gemm;
 mod lanes;
 mod pair;
+pub mod product;
 mod wide;
 #[cfg(target_arch = "x86_64")]
 mod x86;
@@ -22,7 +24,7 @@ pub use lanes::{Lanes, Level, MAX_WIDTH, WithLanes};
 pub use pair::Pair;
 pub use wide::Wide;
 
-use crate::factor::product::{self, Product};
+use product::Product;
 
 /// What the elimination needs of a number.
 pub trait Scalar: Copy + Send + Sync + 'static + Add<Output = Self> + Mul<Output = Self> {

@@ -3,7 +3,7 @@
 use std::ops::{Add, Mul, Sub};
 
 use super::{Lanes, Real, Scalar};
-use crate::factor::{gemm, product::Product};
+use super::{gemm, product::Product};
 
 /// The exponent of zero: below every other, so that sums need no special case.
 const ZERO_EXPONENT: f64 = -1e200;

@@ -1,0 +1,143 @@
+"""The law of the time from one start, by whichever route is cheapest and accurate."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from firstpassage import _native
+from firstpassage._distribution.inversion import Inversion, Unresolved, window_of
+from firstpassage._distribution.plateaus import plateaus
+from firstpassage._distribution.squaring import Squaring
+from firstpassage._distribution.stepping import Stepping
+from firstpassage._distribution.transient import Curves, Transient, largest
+from firstpassage._solvers.wide import Floats, Mask, Wide
+
+# survival: the tails to 1e-9.  density: the density too.  tails: as well as a hyperbola has them.
+# late: the upper tail to a relative error.  relative: both so, wherever that can be afforded.
+Need: TypeAlias = Literal["survival", "density", "tails", "late", "relative"]
+
+# Predicted seconds for stepping or squaring: not worth avoiding, noticeable, and too long to start.
+_CHEAP_SECONDS, _SLOW_SECONDS, _MOST_SECONDS = 0.1, 1.0, 180.0
+# A law is sharp if its variance is below this share of its squared mean. It then ends soon after.
+_SHARP, _PAST_SHARP = 1e-3, 1.6
+# In e longest mean times, at most 1/e of the paths remain. After this many, none in a double.
+_MEANS_TO_FINISH = 2100.0
+_FLAT = 1e-9
+
+
+class Law:
+    """`start` totals 1, and `means` are the states' mean times. A step lasts `unit`."""
+
+    def __init__(self, squaring: Squaring, start: Floats, means: Wide, unit: float) -> None:
+        self.chain: Transient = squaring.chain
+        self.mean = (means * start).sum()
+        self._start, self._means, self._unit = start, means, unit
+        self._longest = largest(means)
+        self._squaring = squaring
+        self._stepping = Stepping(self.chain, start)
+
+    @cached_property
+    def _inversion(self) -> Inversion:
+        return Inversion(self.chain, self._start, self._stepping, Wide(0.0))
+
+    @cached_property
+    def _late_inversion(self) -> Inversion:
+        return Inversion(self.chain, self._start, self._stepping, Wide(1.0) / self._longest)
+
+    @cached_property
+    def _sharp(self) -> bool:
+        """Whether a drift makes the time so certain that stepping past it beats any hyperbola."""
+        end = self.chain.steps(self.mean.reshape(1) * _PAST_SHARP)
+        if self._stepping.seconds(end)[0] > _MOST_SECONDS or not self._stepping.thin:
+            return False
+        halves = self.chain.system.solve(Wide.concatenate([self._means, Wide([0.0])]))[:-1]
+        return bool((halves * self._start).sum() * 2.0 < self.mean * self.mean * (1 + _SHARP))
+
+    def curves(self, times: Wide, need: Need) -> Curves:
+        """At finite times from 0."""
+        curves, pending = Curves.finished(len(times)), times < self._longest * _MEANS_TO_FINISH
+        seconds = np.minimum(*self._direct_seconds(times))
+        sharp = bool((seconds[pending] > _SLOW_SECONDS).any()) and self._sharp
+        if sharp and (pending & ((end := self.mean.reshape(1) * _PAST_SHARP) < times)).any():
+            # Stepping is likely to finish by then, which makes every later time free.
+            self._stepping.curves(end)
+            seconds = np.minimum(*self._direct_seconds(times))
+        patience = _MOST_SECONDS if sharp or need == "relative" else _CHEAP_SECONDS
+        direct = pending & (seconds <= patience)
+        direct |= ~times.nonzero
+        pending &= ~direct
+        if need == "survival" and (early := pending & (times * 1e9 < self.mean)).any():
+            with suppress(MemoryError):
+                cost = self._inversion.seconds() * len(np.unique(window_of(times[early])))
+                if min(cost, seconds[early].max()) > _SLOW_SECONDS and self._inversion.affordable():
+                    pending &= ~self._fill_flat(curves, times, early, _FLAT)
+
+        inversion = self._late_inversion if need == "late" else self._inversion
+        windows = window_of(times.where(pending, 1.0))
+        for window in np.unique(windows[pending]):
+            chosen = pending & (windows == window)
+            allowance = seconds[chosen].max()
+            possible = allowance <= _MOST_SECONDS
+            try:
+                part = inversion.curves(
+                    times[chosen], allowance if possible else math.inf, density=need == "density"
+                )
+            except MemoryError:
+                if not possible:
+                    raise
+                direct |= chosen
+            except Unresolved as cause:
+                if possible:
+                    direct |= chosen
+                elif not self._excused(curves, times, chosen, need):
+                    raise self._refusal(largest(times[chosen]), cause) from None
+            else:
+                curves.put(chosen, part)
+        if direct.any():
+            curves.put(direct, self._direct(times[direct]))
+        return curves
+
+    def _fill_flat(self, curves: Curves, times: Wide, chosen: Mask, tolerance: float) -> Mask:
+        """Fills in those of the chosen times that lie on a plateau, and returns them."""
+        windows, place = np.unique(window_of(times[chosen]), return_inverse=True)
+        arrived, error = (part[place] for part in plateaus(self.chain, self._start, windows))
+        flat, filled = error <= tolerance, chosen.copy()
+        filled[chosen] = flat
+        curves.tails[filled] = np.column_stack([arrived, 1 - arrived])[flat]
+        curves.errors[filled] = error[flat, None]
+        return filled
+
+    def _excused(self, curves: Curves, times: Wide, chosen: Mask, need: Need) -> bool:
+        """Whether so little arrives around these times that its shape does not matter."""
+        if not self._inversion.affordable():
+            return False
+        # A chain cannot gather arrivals into much less than 1/size of the time that has passed.
+        tolerance = _FLAT / self.chain.size if need == "density" else _FLAT
+        return bool(self._fill_flat(curves, times, chosen, tolerance)[chosen].all())
+
+    def _direct_seconds(self, times: Wide) -> tuple[Floats, Floats]:
+        steps = self.chain.steps(times)
+        return self._stepping.seconds(steps), self._squaring.seconds(steps)
+
+    def _direct(self, times: Wide) -> Curves:
+        curves = Curves.finished(len(times))
+        stepped = np.less_equal(*self._direct_seconds(times))
+        if stepped.any():
+            curves.put(stepped, self._stepping.curves(times[stepped]))
+        if not stepped.all():
+            curves.put(~stepped, self._squaring.curves(self._start, times[~stepped]))
+        return curves
+
+    def _refusal(self, time: Wide, cause: Unresolved) -> _native.AccuracyError:
+        log = float((time * self._unit).log())
+        shown = f"{math.exp(log):.3g}" if abs(log) < 700 else f"exp({log:.1f})"
+        return _native.AccuracyError(
+            f"the distribution cannot be found accurately at time {shown}: {cause}, and its "
+            f"{self.chain.size} states are too many to step that far. Much earlier or later "
+            "times may work, and the moments do"
+        )

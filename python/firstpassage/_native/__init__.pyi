@@ -1,0 +1,72 @@
+from collections.abc import Sequence
+from typing import Self, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firstpassage._native import ensemble, explain, tails
+
+__all__ = [
+    "ARRIVES",
+    "FAILS",
+    "LOG_LIMIT",
+    "VERSION",
+    "AccuracyError",
+    "System",
+    "all_pairs",
+    "cores",
+    "ensemble",
+    "explain",
+    "fates",
+    "iterated_times",
+    "reached",
+    "reduce",
+    "relaxation_time",
+    "tails",
+]
+
+_Floats: TypeAlias = NDArray[np.float64]
+_Indices: TypeAlias = NDArray[np.uint32]
+_Mask: TypeAlias = NDArray[np.bool_]
+_Graph: TypeAlias = tuple[_Indices, _Indices]  # row offsets, destinations
+_Wide: TypeAlias = tuple[_Floats, _Floats]  # mantissas, exponents
+_Network: TypeAlias = tuple[_Graph, _Floats, _Floats | None]
+_Resources: TypeAlias = tuple[int, float]  # threads, bytes
+
+ARRIVES: int
+FAILS: int
+LOG_LIMIT: float
+VERSION: str
+
+class AccuracyError(ValueError): ...
+
+def cores() -> int: ...
+def fates(graph: _Graph, target: _Mask, avoid: _Mask) -> NDArray[np.uint8]: ...
+def reached(graph: _Graph, starts: _Mask, inner: _Mask) -> _Mask: ...
+def iterated_times(
+    network: _Network, inner: _Mask, patient: bool, resources: _Resources
+) -> _Wide: ...
+def reduce(
+    network: _Network, clocks: _Wide, inner: _Mask, kept: _Mask, resources: _Resources
+) -> tuple[_Indices, _Indices, _Wide, _Wide]: ...
+def all_pairs(network: _Network, clocks: _Wide, resources: _Resources) -> _Wide: ...
+def relaxation_time(
+    conductances: _Network, weights: _Wide, resources: _Resources
+) -> tuple[float, float]: ...
+
+@final
+class System:
+    def __new__(cls, network: _Network, inner: _Mask, resources: _Resources) -> Self: ...
+    def cost(self) -> tuple[float, float, float, bool]: ...
+    def times(self, network: _Network, resources: _Resources) -> _Wide: ...
+    def solve(
+        self, network: _Network, b: _Wide, transposed: bool, resources: _Resources
+    ) -> _Wide: ...
+    def transforms(
+        self,
+        network: _Network,
+        start: _Wide,
+        columns: Sequence[_Wide],
+        points: tuple[_Wide, _Wide],
+        resources: _Resources,
+    ) -> tuple[_Wide, _Wide]: ...

@@ -1,6 +1,0 @@
-"""Resumable runs: samples kept in a folder of Parquet shards. The format is in docs/runs.md."""
-
-from firstpassage._runs.loading import load
-from firstpassage._runs.running import run
-
-__all__ = ["load", "run"]

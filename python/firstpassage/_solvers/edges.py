@@ -1,0 +1,143 @@
+"""The off-diagonal rates of a chain, in compressed rows, at any range."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from firstpassage import _memory, _native
+from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
+
+Indices: TypeAlias = NDArray[np.uint32]
+Graph: TypeAlias = tuple[Indices, Indices]
+
+MOST_STATES = MOST_EDGES = 2**31 - 1
+# Rates within these bounds can be added and rescaled as plain doubles.
+_PLAIN = (1e-290, 1e290)
+# Below this many edges, starting threads costs more than it gains.
+_EDGES_FOR_THREADS = 20_000
+
+
+def require_size(states: int, edges: int) -> None:
+    if states > MOST_STATES or edges > MOST_EDGES:
+        raise ValueError(
+            f"a chain of {states} states and {edges} edges is beyond the limit of "
+            f"{MOST_STATES} of each"
+        )
+    _memory.require(48 * states + 24 * edges, f"a chain of {states} states and {edges} edges")
+
+
+def _is_plain(values: Floats) -> bool:
+    return bool(_PLAIN[0] <= values.min(initial=1) and values.max(initial=1) <= _PLAIN[1])
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Every rate is positive, and no edge repeats or is a loop."""
+
+    offsets: Indices
+    dest: Indices
+    mantissa: Floats
+    exponent: Floats | None
+
+    @classmethod
+    def from_rows(cls, offsets: Positions, dest: Positions, rates: Wide | Floats) -> Edges:
+        graph = offsets.astype(np.uint32, copy=False), dest.astype(np.uint32, copy=False)
+        doubles = rates.narrow() if isinstance(rates, Wide) else rates
+        if _is_plain(doubles):
+            return cls(*graph, doubles, None)
+        return cls(*graph, *(rates if isinstance(rates, Wide) else Wide(rates)).parts)
+
+    @classmethod
+    def from_list(
+        cls, count: int, source: Positions, dest: Positions, rates: Wide | Floats
+    ) -> Edges:
+        """Adds parallel edges, and drops loops and zeros."""
+        real = (source != dest) & (rates.nonzero if isinstance(rates, Wide) else rates != 0)
+        if not real.all():
+            source, dest, rates = source[real], dest[real], rates[real]
+        doubles = rates.narrow() if isinstance(rates, Wide) else rates
+        if _is_plain(doubles):
+            ends = source.astype(np.int32, copy=False), dest.astype(np.int32, copy=False)
+            matrix = sp.csr_array((doubles, ends), shape=(count, count))
+            return cls.from_rows(matrix.indptr, matrix.indices, matrix.data)
+        keys, edge = np.unique(source.astype(np.int64) * count + dest, return_inverse=True)
+        totals = (rates if isinstance(rates, Wide) else Wide(rates)).sum_by(edge, len(keys))
+        return cls.from_rows(
+            np.searchsorted(keys, np.arange(count + 1) * count), keys % count, totals
+        )
+
+    @property
+    def states(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def graph(self) -> Graph:
+        return self.offsets, self.dest
+
+    @property
+    def network(self) -> tuple[Graph, Floats, Floats | None]:
+        return self.graph, self.mantissa, self.exponent
+
+    def resources(self) -> tuple[int, float]:
+        return _memory.resources(1 if len(self.dest) < _EDGES_FOR_THREADS else None)
+
+    def source(self) -> Positions:
+        return np.repeat(np.arange(self.states), np.diff(self.offsets))
+
+    def rates(self, edges: Mask | slice = slice(None)) -> Wide:
+        return Wide(self.mantissa[edges], 0.0 if self.exponent is None else self.exponent[edges])
+
+    def totals(self) -> Wide:
+        """`Wout` of each state."""
+        if self.exponent is None:
+            return Wide(self.matrix(self.mantissa).sum(axis=1))
+        return self.rates().sum_by(self.source(), self.states)
+
+    def times(self, x: Wide) -> Wide:
+        """`Σj W(i,j) x(j)`."""
+        used = x.nonzero[self.dest]
+        return (self.rates(used) * x[self.dest[used]]).sum_by(self.source()[used], self.states)
+
+    def inflow(self, x: Wide) -> Wide:
+        """`Σi x(i) W(i,j)`."""
+        source = self.source()
+        used = x.nonzero[source]
+        return (x[source[used]] * self.rates(used)).sum_by(self.dest[used], self.states)
+
+    def subset(self, kept: Mask) -> Edges:
+        """The edges among some states, renumbered."""
+        source, place = self.source(), np.cumsum(kept) - 1
+        used = kept[source] & kept[self.dest]
+        return Edges.from_list(
+            int(kept.sum()), place[source[used]], place[self.dest[used]], self.rates(used)
+        )
+
+    def matrix(self, values: Floats) -> sp.csr_array[np.float64]:
+        """A new sparse matrix with one value on each edge."""
+        rows = self.dest.astype(np.int32), self.offsets.astype(np.int32)
+        return sp.csr_array((values.copy(), *rows), shape=(self.states, self.states))
+
+    def fates(self, target: Mask, avoid: Mask) -> tuple[Mask, Mask]:
+        """Where some path arrives in `target`, and where some path never does."""
+        fates = _native.fates(self.graph, target, avoid)
+        return fates & _native.ARRIVES > 0, fates & _native.FAILS > 0
+
+    def reached(self, starts: Mask, inner: Mask) -> Mask:
+        """The states that paths from `starts` visit before or on leaving `inner`."""
+        return _native.reached(self.graph, starts, inner)
+
+    def classes(self) -> tuple[Positions, Mask]:
+        """Each state's communicating class, and for each class whether it is closed."""
+        from scipy.sparse.csgraph import connected_components
+
+        pattern = self.matrix(np.ones(len(self.dest)))
+        count, member = connected_components(pattern, connection="strong")
+        own = np.repeat(member, np.diff(self.offsets))
+        closed = np.ones(count, bool)
+        closed[own[own != member[self.dest]]] = False
+        return member, closed

@@ -1,0 +1,162 @@
+//! `Wout(i) x(i) − Σj W(i,j) x(j) = b(i)` on a set of states, with `x = 0` outside it.
+
+use crate::control::Control;
+use crate::error::{Result, ensure};
+use crate::factor::Factor;
+use crate::graph::selected;
+use crate::network::{Network, Scaled, by_state, scaled, unit_shift};
+use crate::number::{Real, Scalar, Wide};
+use crate::range::{is_harmless, largest};
+use crate::symbolic::{Outline, Plan, Request, Symmetry};
+
+/// A plan and its factors, each made when it is first needed. Every call takes the same network.
+pub struct System {
+    pub(crate) outline: Outline,
+    pub(crate) plan: Plan,
+    pub(crate) shift: f64,
+    doubles: Option<Option<Doubles>>,
+    wide: Option<Vec<Wide>>,
+}
+
+/// A factor in doubles whose mean times passed the range certificate.
+struct Doubles {
+    entries: Vec<f64>,
+    /// `A⁻¹ 1` and, once needed, `A⁻ᵀ 1`.
+    unit_solutions: [Vec<f64>; 2],
+}
+
+/// The size of an elimination.
+#[derive(Debug, Clone, Copy)]
+pub struct Cost {
+    pub factor_entries: f64,
+    pub multiply_adds: f64,
+    pub bytes: f64,
+    /// Whether any answer has needed wide exponents.
+    pub wide: bool,
+}
+
+impl System {
+    /// Plans the elimination of `inner`. From each of its states some path must leave it.
+    pub fn new(network: Network<'_>, inner: &[bool], control: &Control) -> Result<Self> {
+        network.expect_states(inner.len())?;
+        let inner = selected(inner);
+        let request = Request::whole(network.graph, &inner, Symmetry::General);
+        let (outline, plan) = request.plan(control)?;
+        Ok(Self { outline, plan, shift: network.shift(&inner), doubles: None, wide: None })
+    }
+
+    pub fn cost(&self) -> Cost {
+        Cost {
+            factor_entries: self.outline.factor_len(),
+            multiply_adds: self.outline.multiply_adds(),
+            bytes: self.outline.bytes(size_of::<f64>(), true),
+            wide: self.wide.is_some(),
+        }
+    }
+
+    /// The mean times to leave the set.
+    pub fn times(&mut self, network: Network<'_>, control: &Control) -> Result<Vec<Wide>> {
+        self.factorize_doubles(network, control)?;
+        let states = network.graph.states();
+        match &self.doubles {
+            Some(Some(doubles)) => {
+                Ok(by_state(&self.plan.order, &doubles.unit_solutions[0], states, self.shift))
+            }
+            _ => self.solve(network, &vec![Wide::one(); states], false, control),
+        }
+    }
+
+    /// `A⁻¹ b` or `A⁻ᵀ b` for `b ≥ 0`, with every component relatively accurate.
+    pub fn solve(
+        &mut self,
+        network: Network<'_>,
+        b: &[Wide],
+        transposed: bool,
+        control: &Control,
+    ) -> Result<Vec<Wide>> {
+        network.expect_states(b.len())?;
+        ensure(b.iter().all(|value| value.mantissa() >= 0.0), "a right-hand side is negative")?;
+        self.factorize_doubles(network, control)?;
+        let plan = &self.plan;
+        let b_shift = unit_shift(plan.order.iter().map(|&state| b[state as usize]));
+        let x_shift = self.shift - b_shift;
+
+        if let Some(Some(Doubles { entries, unit_solutions })) = &mut self.doubles {
+            let unit = &mut unit_solutions[usize::from(transposed)];
+            if unit.is_empty() {
+                *unit = solved(plan, entries, |_| 1.0, transposed);
+            }
+            let x = solved(plan, entries, |state| scaled(b[state], b_shift), transposed);
+            let size = 1.0 + largest(&x);
+            let harmless = |(&x, &unit): (&f64, &f64)| x == 0.0 || is_harmless(size * unit / x);
+            if is_harmless(largest(unit)) && x.iter().zip(unit.iter()).all(harmless) {
+                let x = by_state(&plan.order, &x, b.len(), x_shift);
+                if zeros_are_exact(network, &plan.order, b, &x, transposed) {
+                    return Ok(x);
+                }
+            }
+        }
+
+        let entries = match &mut self.wide {
+            Some(entries) => entries,
+            empty => {
+                control.require(self.outline.numeric_bytes(size_of::<Wide>(), true))?;
+                empty.insert(Scaled::new(network, self.shift, &[]).factorize(plan, control)?.0)
+            }
+        };
+        let x = solved(plan, entries, |state| scaled(b[state], b_shift), transposed);
+        Ok(by_state(&plan.order, &x, b.len(), x_shift))
+    }
+
+    fn factorize_doubles(&mut self, network: Network<'_>, control: &Control) -> Result<()> {
+        if self.doubles.is_none() {
+            let (entries, _) =
+                Scaled::new(network, self.shift, &[]).factorize(&self.plan, control)?;
+            let times = solved(&self.plan, &entries, |_| 1.0, false);
+            let certified = is_harmless(largest(&times));
+            self.doubles =
+                Some(certified.then(|| Doubles { entries, unit_solutions: [times, Vec::new()] }));
+        }
+        Ok(())
+    }
+}
+
+/// The solution, in the plan's order, for a right-hand side given by state.
+pub(crate) fn solved<S: Scalar>(
+    plan: &Plan,
+    entries: &[S],
+    b: impl Fn(usize) -> S,
+    transposed: bool,
+) -> Vec<S> {
+    let mut x: Vec<S> = plan.order.iter().map(|&state| b(state as usize)).collect();
+    let mut factor = Factor { plan, entries, local: &mut Vec::new() };
+    if transposed {
+        factor.solve_transposed(&mut x)
+    } else {
+        factor.solve(&mut x)
+    }
+    x
+}
+
+/// Whether the zeros of `x` are true zeros: `b` is zero there, and no edge feeds them.
+fn zeros_are_exact(
+    network: Network<'_>,
+    inner: &[u32],
+    b: &[Wide],
+    x: &[Wide],
+    transposed: bool,
+) -> bool {
+    let mut vanishes = vec![false; x.len()];
+    for &state in inner {
+        vanishes[state as usize] = x[state as usize].is_zero();
+    }
+    !vanishes.contains(&true)
+        || inner.iter().all(|&state| {
+            let i = state as usize;
+            let feeds = |&j: &u32| {
+                let (from, to) = if transposed { (i, j as usize) } else { (j as usize, i) };
+                vanishes[to] && !x[from].is_zero()
+            };
+            (!vanishes[i] || b[i].is_zero()) && !network.graph.neighbours(i).iter().any(feeds)
+        })
+}
