@@ -220,3 +220,19 @@ def test_a_factor_that_does_not_fit_is_refused_or_iterated(monkeypatch):
     assert_allclose(mild.first_passage(0).mean(), wanted, rtol=1e-9)
     with pytest.raises(MemoryError, match=r"predicted.*could not certify"):
         stiff.first_passage(0)
+
+
+def test_named_rewards_follow_their_states():
+    rewards = {"cost": [1, -2, 3], "rent": {"c": 5}, "time": 1}
+    chain = fp.Chain.from_edges(["b", "c", "a"], ["c", "b", "b"], rate=1, rewards=rewards)
+    copy = pickle.loads(pickle.dumps(chain))
+    assert {name: values.tolist() for name, values in copy.rewards.items()} == {
+        "cost": [1, -2, 3],
+        "rent": [0, 0, 5],
+        "time": [1, 1, 1],
+    }
+    assert chain.largest_component().rewards["cost"].tolist() == [-2, 3]
+    assert not copy.rewards["cost"].flags.writeable
+    for bad, message in (([1, 2], "3 states"), ([1, np.nan, 1], "state 'b'"), ({"d": 1}, "'d'")):
+        with pytest.raises(ValueError, match=message):
+            fp.Chain.from_edges(["a", "b"], ["b", "c"], rate=1, rewards={"cost": bad})

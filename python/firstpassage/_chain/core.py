@@ -16,7 +16,7 @@ from firstpassage._chain.equilibrium import LongRun
 from firstpassage._chain.inputs import Steps
 from firstpassage._chain.labels import LabelArray, Labels
 from firstpassage._solvers.edges import Edges
-from firstpassage._solvers.wide import Wide
+from firstpassage._solvers.wide import Floats, Wide
 
 
 class ChainCore:
@@ -51,6 +51,11 @@ class ChainCore:
         """Named sets of labels."""
         groups = self._labels.groups
         return MappingProxyType({name: self.states[members] for name, members in groups.items()})
+
+    @property
+    def rewards(self) -> Mapping[str, Floats]:
+        """Named rewards. Each has one value a state, earned per unit of time spent there."""
+        return MappingProxyType(self._labels.rewards)
 
     @property
     def lag(self) -> float | None:

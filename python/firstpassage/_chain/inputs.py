@@ -15,6 +15,7 @@ from firstpassage._solvers.edges import Edges, require_size
 from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
 
 Groups = Mapping[str, States] | None
+Rewards = Mapping[str, Any] | None
 
 _ROW_TOLERANCE = 1e-6
 # A given diagonal is believed over `1 − Σ` when it completes its row to within rounding.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from firstpassage import _checks
-from firstpassage._solvers.wide import Mask, Positions, Wide
+from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
 
 # A label, a group's name, a sequence of labels or a Boolean mask.
 States: TypeAlias = Hashable | Iterable[Any]
@@ -80,7 +81,10 @@ class Weights(dict[Any, float]):
 
 
 class Labels:
-    """The labels of a chain's states, in order, and its named groups."""
+    """The labels of a chain's states, in order, its named groups and its named rewards."""
+
+    # Labels from an old pickle have no rewards of their own.
+    rewards: Mapping[str, Floats] = MappingProxyType({})
 
     def __init__(self, states: LabelArray, groups: Mapping[str, States] | None = None) -> None:
         self.array = states.copy()
@@ -117,7 +121,42 @@ class Labels:
     def subset(self, kept: Mask) -> Labels:
         labels, place = Labels(self.array[kept]), np.cumsum(kept) - 1
         labels.groups = {name: place[group[kept[group]]] for name, group in self.groups.items()}
-        return labels
+        return labels.earning({name: values[kept] for name, values in self.rewards.items()})
+
+    def earning(self, rewards: Mapping[str, Any] | None) -> Labels:
+        """Sets the named rewards of labels that are still being made, and returns them."""
+        if not isinstance(rewards, Mapping | None):
+            raise ValueError("rewards must map each name to its values, as in {'cost': [1, 2]}")
+        self.rewards = {}
+        for name, values in (rewards or {}).items():
+            if not isinstance(name, str):
+                raise ValueError(f"rewards must be named by text, not by {name!r}")
+            self.rewards[name] = self.per_state(values, f"reward {name!r}")
+        return self
+
+    def per_state(self, values: Any, role: str) -> Floats:
+        """A finite number for each state, read-only.
+
+        `values` is one number, a sequence in the order of the states, or a mapping or pandas
+        Series of label to number, in which absent states have 0.
+        """
+        if hasattr(values, "keys"):
+            array = np.zeros(len(self))
+            places = self.positions(Labels.given(values.keys()).array, role)
+            array[places] = _checks.doubles([value for _, value in values.items()], role)
+        else:
+            array = _checks.doubles(values, role)
+            if array.ndim and array.shape != (len(self),):
+                raise ValueError(
+                    f"{role} has shape {array.shape}, but there are {len(self)} states"
+                )
+            array = np.broadcast_to(array, len(self)).copy()
+        if (bad := np.flatnonzero(~np.isfinite(array))).size:
+            raise ValueError(
+                f"{role} is {array[bad[0]]} in state {self.name(bad[0])}; it must be finite"
+            )
+        array.flags.writeable = False
+        return array
 
     @cached_property
     def _places(self) -> dict[Any, int]:

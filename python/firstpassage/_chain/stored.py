@@ -41,12 +41,13 @@ def _network_record(labels: Labels, edges: Edges) -> Record:
         "format": FORMAT,
         "states": labels.array,
         "groups": labels.groups,
+        "rewards": dict(labels.rewards),
         "edges": (edges.offsets, edges.dest, edges.mantissa, edges.exponent),
     }
 
 
 def _network_parts(record: Record) -> tuple[Labels, Edges]:
-    labels = Labels(record["states"])
+    labels = Labels(record["states"]).earning(record.get("rewards"))
     labels.groups = record["groups"]
     return labels, Edges(*record["edges"])
 
