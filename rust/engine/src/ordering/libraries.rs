@@ -1,8 +1,5 @@
 //! Orderings from libraries: approximate minimum degree (SuiteSparse's, in Rust) and nested dissection (METIS).
 
-use std::ptr::null_mut;
-use std::sync::{Mutex, PoisonError};
-
 use crate::graph::OwnedGraph;
 
 pub fn minimum_degree(pattern: &OwnedGraph) -> Vec<u32> {
@@ -23,54 +20,53 @@ pub fn minimum_degree(pattern: &OwnedGraph) -> Vec<u32> {
 
 /// `None` where METIS fails.
 pub fn multilevel_dissection(pattern: &OwnedGraph) -> Option<Vec<u32>> {
-    let count = pattern.view().states();
-    let (mut order, mut inverse) = (vec![0; count], vec![0; count]);
-    with_metis(pattern, |[count, offsets, rows, options]| {
-        let (order, inverse) = (order.as_mut_ptr(), inverse.as_mut_ptr());
-        // SAFETY: `with_metis` vouches for its arrays, both outputs hold `count` entries, and null
-        // means unit weights.
-        unsafe {
-            metis_sys::METIS_NodeND(count, offsets, rows, null_mut(), options, order, inverse)
-        }
-    })?;
+    let order = call_metis(metis_sys::METIS_NodeND, pattern)?;
     Some(order.into_iter().map(|vertex| vertex as u32).collect())
 }
 
 /// The size of a small set that cuts the pattern in half. `None` where METIS fails.
 pub fn separator_size(pattern: &OwnedGraph) -> Option<usize> {
-    let (mut size, mut sides) = (0, vec![0; pattern.view().states()]);
-    with_metis(pattern, |[count, offsets, rows, options]| {
-        let sides = sides.as_mut_ptr();
-        // SAFETY: as for `METIS_NodeND`.
-        unsafe {
-            metis_sys::METIS_ComputeVertexSeparator(
-                count,
-                offsets,
-                rows,
-                null_mut(),
-                options,
-                &mut size,
-                sides,
-            )
-        }
-    })?;
-    Some(size as usize)
+    Some(call_metis(metis_sys::METIS_ComputeVertexSeparator, pattern)?[0] as usize)
 }
 
-/// Calls METIS with the count, offsets and rows of a symmetric graph with no loops or repeats,
-/// and its options.
-fn with_metis(pattern: &OwnedGraph, call: impl FnOnce([*mut i32; 4]) -> i32) -> Option<()> {
-    // METIS draws from C's global `rand`, which it seeds on entry.
-    static RANDOM: Mutex<()> = Mutex::new(());
+type Array = *mut i32;
+/// Takes a count, offsets, rows, weights and options, and fills two outputs of at most that count.
+type Routine = unsafe extern "C" fn(Array, Array, Array, Array, Array, Array, Array) -> i32;
 
+unsafe extern "C" {
+    /// In `metis_guest.c`, which also keeps METIS from the process's signals and from C's `rand`.
+    fn firstpassage_call_metis(
+        routine: Routine,
+        count: i32,
+        offsets: Array,
+        rows: Array,
+        options: Array,
+        first_output: Array,
+        second_output: Array,
+    ) -> i32;
+}
+
+/// The routine's first output, for a symmetric graph with no loops or repeats.
+fn call_metis(routine: Routine, pattern: &OwnedGraph) -> Option<Vec<i32>> {
     i32::try_from(pattern.dest.len()).ok().filter(|&edges| edges > 0)?;
     let narrow = |values: &[u32]| values.iter().map(|&v| v as i32).collect::<Vec<_>>();
     let (mut offsets, mut rows) = (narrow(&pattern.offsets), narrow(&pattern.dest));
-    let mut count = pattern.view().states() as i32;
+    let count = pattern.view().states();
     let mut options = [-1; metis_sys::METIS_NOPTIONS as usize];
     options[metis_sys::moptions_et_METIS_OPTION_SEED as usize] = 1;
-    let _alone = RANDOM.lock().unwrap_or_else(PoisonError::into_inner);
-    let status =
-        call([&raw mut count, offsets.as_mut_ptr(), rows.as_mut_ptr(), options.as_mut_ptr()]);
-    (status == metis_sys::rstatus_et_METIS_OK).then_some(())
+    let (mut first, mut second) = (vec![0; count], vec![0; count]);
+    // SAFETY: the arrays describe a valid graph of `count` vertices, and both outputs hold `count`
+    // entries. METIS's state is the thread's own, and its jumps on error cross only C's frames.
+    let status = unsafe {
+        firstpassage_call_metis(
+            routine,
+            count as i32,
+            offsets.as_mut_ptr(),
+            rows.as_mut_ptr(),
+            options.as_mut_ptr(),
+            first.as_mut_ptr(),
+            second.as_mut_ptr(),
+        )
+    };
+    (status == metis_sys::rstatus_et_METIS_OK).then_some(first)
 }
