@@ -1,17 +1,11 @@
 """First-passage times of Markov chains by exact state elimination, at any stiffness."""
 
-import importlib as _importlib
 import typing as _typing
 
-from firstpassage import _released, models
-from firstpassage._chain import Chain, Passage, ReactiveFlux, Renormalized
-from firstpassage._native import VERSION as _VERSION
-from firstpassage._native import AccuracyError
-from firstpassage._studies.sampling import sample
+from firstpassage import _forks, _released  # noqa: F401 (_forks must see every fork)
 
 _released.register_modules()
 
-__version__ = _VERSION
 __all__ = [
     "AccuracyError",
     "Chain",
@@ -28,18 +22,38 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
-    from firstpassage import analysis, plots
+    from firstpassage import analysis, models, plots
+    from firstpassage._chain import Chain, Passage, ReactiveFlux, Renormalized
     from firstpassage._formats import read
+    from firstpassage._native import AccuracyError
     from firstpassage._studies.runs import load, run
+    from firstpassage._studies.sampling import sample
+
+    __version__: str
 else:
-    # Most programs use few of these, so each is imported when it is first named.
-    _HOMES = {"read": "_formats", "run": "_studies.runs", "load": "_studies.runs"}
+    # NumPy, SciPy and polars take a second to import, so each name is fetched when first used.
+    _HOMES = {
+        "AccuracyError": "_native",
+        "Chain": "_chain",
+        "Passage": "_chain",
+        "ReactiveFlux": "_chain",
+        "Renormalized": "_chain",
+        "load": "_studies.runs",
+        "read": "_formats",
+        "run": "_studies.runs",
+        "sample": "_studies.sampling",
+    }
 
     def __getattr__(name: str) -> object:
+        from importlib import import_module
+
+        if name == "__version__":
+            return import_module("firstpassage._native").VERSION
         if name not in __all__:
             raise AttributeError(f"module 'firstpassage' has no attribute {name!r}")
-        module = _importlib.import_module(f"firstpassage.{_HOMES.get(name, name)}")
-        return getattr(module, name) if name in _HOMES else module
+        module = import_module(f"firstpassage.{_HOMES.get(name, name)}")
+        globals()[name] = getattr(module, name) if name in _HOMES else module
+        return globals()[name]
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *__all__})
+        return list(__all__)
