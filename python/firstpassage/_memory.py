@@ -5,16 +5,16 @@ import os
 import sys
 import time
 from functools import lru_cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from firstpassage import _native
 
 # Less than this is assumed to fit, without asking the system.
 _SMALL = 16e6
-_CGROUP_FILES = (
-    ("memory.max", "memory.stat", "anon"),
-    ("memory/memory.limit_in_bytes", "memory/memory.stat", "total_rss"),
-)
+_PROCESS = Path("/proc/self")
+# For control groups of version 2 and 1: the limit's file, and the prefix of the statistics.
+_LIMIT_FILES = (("memory.max", ""), ("memory.limit_in_bytes", "total_"))
+_HELD = ("anon", "rss", "shmem")
 
 
 def available() -> float:
@@ -39,21 +39,41 @@ def _available(_tick: int) -> float:
 
 def _container_room() -> list[float]:
     """What each enclosing control group has left; containers and batch jobs set these."""
-    root = Path("/sys/fs/cgroup")
-    folders = {root}
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            if line.startswith("0::/"):
-                own = Path(line.removeprefix("0::/"))
-                folders.update(root / part for part in (own, *own.parents))
+    try:
+        folders = _control_groups((_PROCESS / "cgroup").read_text(errors="replace"), _PROCESS)
+    except OSError:
+        return []
     room = []
     for folder in folders:
-        for limit, statistics, used in _CGROUP_FILES:
+        for limit, prefix in _LIMIT_FILES:
             with contextlib.suppress(OSError, ValueError):
                 most = float((folder / limit).read_text())
-                words = (folder / statistics).read_text().split()
-                room.append(most - float(words[words.index(used) + 1]))
+                words = (folder / "memory.stat").read_text().split()
+                fields = dict(zip(words[::2], map(float, words[1::2]), strict=True))
+                # Version 1 also states the limits of groups above the mount, which we cannot see.
+                most = min(most, fields.get("hierarchical_memory_limit", most))
+                # The page cache is left out, since the kernel gives it up on demand.
+                room.append(most - sum(fields.get(prefix + kind, 0) for kind in _HELD))
     return room
+
+
+@lru_cache(maxsize=1)
+def _control_groups(memberships: str, process: Path) -> list[Path]:
+    """The folders of the process's memory groups and of all their parents, in either version."""
+    own = {}
+    for line in memberships.splitlines():
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if not controllers or "memory" in controllers.split(","):
+            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    folders = []
+    for line in (process / "mountinfo").read_text(errors="replace").splitlines():
+        place, _, system = (part.split() for part in line.partition(" - "))
+        if system and system[0] in own and (system[0] == "cgroup2" or "memory" in system[-1]):
+            # A container mounts only its own branch of the tree.
+            group, (branch, mount) = own[system[0]], place[3:5]
+            inner = group.relative_to(branch) if group.is_relative_to(branch) else PurePosixPath()
+            folders += [Path(mount) / part for part in (inner, *inner.parents)]
+    return folders
 
 
 def require(nbytes: float, what: str) -> None:
