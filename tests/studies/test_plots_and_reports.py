@@ -12,8 +12,10 @@ from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 
 import firstpassage as fp
-from firstpassage import _report_page, _reproduce, analysis, plots
+from firstpassage import analysis, plots
 from firstpassage._cli import main
+from firstpassage._reports import page as _report_page
+from firstpassage._reports import reproduce as _reproduce
 from firstpassage.analysis._names import with_error
 from firstpassage.models import SherringtonKirkpatrick as SK
 

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from firstpassage import _checks, _memory
+from firstpassage import _checks, _forks, _memory
 from firstpassage._chain.chain import METHODS
-from firstpassage.models._base import LAST_INDEX, LAST_SEED, Model
+from firstpassage.models._base import LAST_INDEX, LAST_SEED, Model, Parameter
 
 OBSERVABLES = ("time", "moment_2", "escape", "relaxation_time")
 
 _MOST_THREADS = 4096
 _SECONDS_BEFORE_BAR = 1.0
-_COLUMN_TYPES: dict[type, pl.DataType] = {int: pl.Int64(), float: pl.Float64(), str: pl.String()}
+_CHUNK_ROWS = 2**16
+
+Logs = dict[str, NDArray[np.float64]]
 
 
 def check_request(
@@ -65,14 +68,34 @@ def sample(
     method: str = "auto",
     progress: bool | Callable[[int], object] | None = None,
 ) -> pl.DataFrame:
-    """Samples `first` to `first + samples − 1` of a model, one row each.
+    """Solve many samples of a model, and return a frame with one row for each.
 
-    The columns are `sample`, the model's parameters, and `log_<observable>` for each of "time",
-    "moment_2", "escape" and "relaxation_time" that is asked for. A sample depends on the model,
-    the seed and its index alone, and none is ever dropped.
+    A sample depends only on the model, the seed and its index, and none is ever dropped.
 
-    `method` is "eliminate", "iterate" (certified to 1e-9, or an error) or "auto". `progress` is
-    None for a bar during long work on a terminal, a Boolean, or a function of the count done.
+    Args:
+        model: One of `firstpassage.models`.
+        samples: How many to solve. A float such as 1e4 is accepted.
+        seed: Fixes the disorder of every sample.
+        first: The index of the first sample, for continuing an earlier call.
+        observables: Any of "time", "moment_2", "escape" and "relaxation_time".
+        threads: How many threads to use. The default is all cores.
+        method: "eliminate", "iterate" (certified to 1e-9, or an error) or "auto".
+        progress: None draws a bar during long work on a terminal. Also True, False, or a function
+            that is given the number of samples done.
+
+    Returns:
+        The columns `sample`, the model's parameters, and `log_<observable>` for each observable.
+
+    Raises:
+        ValueError: An argument is invalid, or the model cannot draw a sample, which is named.
+        AccuracyError: Iteration could not certify a sample.
+        MemoryError: The work is predicted not to fit. `run` keeps samples on disk instead.
+
+    >>> frame = fp.sample(fp.models.SherringtonKirkpatrick(4), 1000, seed=1)
+    >>> frame.columns
+    ['sample', 'model', 'size', 'temperature', 'rule', 'j0', 'log_time']
+    >>> round(frame["log_time"].mean(), 1)
+    3.4
     """
     count, names = check_request(
         model,
@@ -83,8 +106,7 @@ def sample(
         threads=threads,
         method=method,
     )
-    if not (progress is None or isinstance(progress, bool) or callable(progress)):
-        raise ValueError(f"progress must be None, a Boolean or a function, not {progress!r}")
+    check_progress(progress)
     _memory.require(
         8.0 * count * (1 + len(names)), f"a frame of {count} samples (run() writes to disk)"
     )
@@ -92,11 +114,37 @@ def sample(
     with _reporting(progress, f"{model.model}({model.size})", count) as report:
         model._fill(logs, int(seed), int(first), method, threads and int(threads), report)
         report(count)
-    constants = (
-        pl.lit(v, _COLUMN_TYPES[type(v)]).alias(key) for key, v in model.parameters.items()
-    )
-    frame = pl.DataFrame({"sample": np.arange(int(first), int(first) + count, dtype=np.int64)})
-    return frame.with_columns(*constants, *(pl.Series(f"log_{n}", v) for n, v in logs.items()))
+    return as_frame(model.parameters, int(first), logs)
+
+
+def as_frame(parameters: Mapping[str, Parameter], first: int, logs: Logs) -> pl.DataFrame:
+    """Use no query, which would start polars' threads, and would hang in a forked process."""
+    count = len(next(iter(logs.values())))
+    # A forked worker's frame is about to be pickled, which for several chunks needs those threads.
+    rows = _CHUNK_ROWS if _forks.polars_works() else max(count, 1)
+    # Every chunk shares these, so the parameters take no memory for each row.
+    constants = [
+        pl.Series(name, [value]).new_from_index(0, min(count, rows))
+        for name, value in parameters.items()
+    ]
+    columns = [
+        pl.Series("sample", np.arange(first, first + count, dtype=np.int64)),
+        *(pl.Series(f"log_{name}", values) for name, values in logs.items()),
+    ]
+
+    def chunk(start: int) -> pl.DataFrame:
+        index, *measured = (column.slice(start, rows) for column in columns)
+        return pl.DataFrame([index, *(each.slice(0, len(index)) for each in constants), *measured])
+
+    frame = chunk(0)
+    for start in range(rows, count, rows):
+        frame.vstack(chunk(start), in_place=True)
+    return frame
+
+
+def check_progress(progress: object) -> None:
+    if not (progress is None or isinstance(progress, bool) or callable(progress)):
+        raise ValueError(f"progress must be None, a Boolean or a function, not {progress!r}")
 
 
 @contextmanager
