@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use firstpassage_engine::ensemble::{
-    Couplings, Disorder, Ensemble, Key, Method, Model, Observable, Rule, Samples, Term,
+    CouplingLaw, Couplings, Disorder, Ensemble, Key, Method, Model, Observable, Rule, Samples, Term,
 };
 use firstpassage_engine::route::System;
 use firstpassage_engine::{Control, Error, Graph, Level, Network};
@@ -24,9 +24,10 @@ fn spin_glass(spins: u32, temperature: f64, method: Method) -> Ensemble {
     let offsets: Vec<u32> = (0..=states.end).map(|state| state * spins).collect();
     let dest: Vec<u32> = states.clone().flat_map(|s| (0..spins).map(move |b| s ^ 1 << b)).collect();
     let target: Vec<bool> = states.map(|state| state.count_ones() == spins / 2).collect();
+    let couplings = Couplings::new(spins, terms.collect(), CouplingLaw::default()).unwrap();
     let model = Model {
         graph: Graph::new(&offsets, &dest).unwrap(),
-        disorder: Arc::new(Disorder::Couplings(Couplings::new(spins, terms.collect()).unwrap())),
+        disorder: Arc::new(Disorder::Couplings(couplings)),
         rule: Rule::Metropolis,
         temperature,
         start: 0,

@@ -58,14 +58,11 @@ def test_increments_have_the_exact_variance(hurst, dimension):
 
 @pytest.mark.parametrize("size", [3, 20, 81])
 @pytest.mark.parametrize("hurst", [0.01, 0.3, 0.75, 0.76, 0.999])
-def test_the_spectrum_of_a_square_is_exact(hurst, size, monkeypatch):
+def test_the_spectrum_of_a_square_is_exact(hurst, size):
     """The covariance that the engine is given, without sampling noise."""
     from firstpassage.models import _walk
 
-    monkeypatch.setattr(
-        _walk._native.ensemble, "Disorder", type("Law", (), {"field": lambda *law: law})
-    )
-    _, period, variances, tilt = _walk._square(size, 2 * hurst)
+    period, variances, tilt = _walk._square(size, 2 * hurst)
     mode = np.minimum(np.arange(period), period - np.arange(period))
     covariance = np.fft.fft2(variances.reshape(period // 2 + 1, -1)[np.ix_(mode, mode)]).real
     distance = np.hypot(*np.indices((size, size)))

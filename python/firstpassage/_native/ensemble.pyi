@@ -1,39 +1,47 @@
 from collections.abc import Callable, Sequence
-from typing import Self, TypeAlias, final
+from typing import Self, final
 
-from firstpassage._native import _Floats, _Graph, _Mask, _Resources
+from firstpassage._native import _Floats, _Resources
+from firstpassage.models._records import Dynamics, Layout, Origin, Request, Spectrum, Term
 
-__all__ = ["Disorder", "Ensemble", "levels"]
-
-_Origin: TypeAlias = tuple[int, int, int]  # seed, stream, first sample
+__all__ = ["Disorder", "Ensemble", "exp", "levels", "ln"]
 
 def levels() -> list[str]: ...
+def exp(logs: _Floats) -> tuple[_Floats, _Floats]: ...
+def ln(mantissas: _Floats, exponents: _Floats) -> _Floats: ...
 
 @final
 class Disorder:
     @staticmethod
-    def field(size: int, period: int, variances: _Floats, tilt: float | None) -> Disorder: ...
+    def field(size: int, dimension: int, spectrum: Spectrum, force: float) -> Disorder: ...
     @staticmethod
-    def couplings(spins: int, terms: Sequence[tuple[int, float, float]]) -> Disorder: ...
+    def couplings(
+        spins: int, terms: Sequence[Term], *, signs: bool, dilution: float, from_ground: bool
+    ) -> Disorder: ...
+    @staticmethod
+    def independent(
+        variate: str, locations: _Floats, scales: _Floats, dilution: float
+    ) -> Disorder: ...
     @staticmethod
     def given(sites: int) -> Disorder: ...
-    def values(self, origin: _Origin) -> _Floats: ...
+    def deviates(self) -> int | None: ...
+    def values(self, origin: Origin, given: _Floats) -> _Floats: ...
 
 @final
 class Ensemble:
     def __new__(
         cls,
-        layout: tuple[_Graph, int, _Mask, _Mask],
+        layout: Layout,
         disorder: Disorder,
-        dynamics: tuple[str, float],
-        request: tuple[str, str, str | None],
+        dynamics: Dynamics,
+        request: Request,
         resources: _Resources,
     ) -> Self: ...
     def seconds_per_sample(self) -> float: ...
     def multiply_adds(self) -> float | None: ...
     def sample(
         self,
-        origin: _Origin,
+        origin: Origin,
         given: _Floats,
         logs: _Floats,
         resources: _Resources,

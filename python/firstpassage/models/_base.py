@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,22 +15,13 @@ from numpy.typing import ArrayLike
 from firstpassage import _checks, _memory, _native
 from firstpassage._chain import Chain
 from firstpassage._chain.labels import LabelArray
-from firstpassage._solvers.edges import Graph
-from firstpassage._solvers.wide import Floats, Mask
+from firstpassage._solvers.wide import Floats
+from firstpassage.models._records import Dynamics, Layout, Origin, Request
 
 LAST_SEED = 2**64 - 1
 LAST_INDEX = 2**63 - 1
 
 Parameter = int | float | str
-
-
-class Layout(NamedTuple):
-    """A graph, with states by position."""
-
-    graph: Graph
-    start: int
-    target: Mask
-    avoid: Mask
 
 
 @dataclass(frozen=True)
@@ -128,9 +119,11 @@ class Model(ABC):
         return None
 
     @property
-    def _dynamics(self) -> tuple[str, float]:
+    def _dynamics(self) -> Dynamics:
         parameters = self._parameters
-        return str(parameters.get("rule", "log_rates")), float(parameters.get("temperature", 1.0))
+        return Dynamics(
+            str(parameters.get("rule", "log_rates")), float(parameters.get("temperature", 1.0))
+        )
 
     @property
     def _stream(self) -> int:
@@ -141,7 +134,7 @@ class Model(ABC):
         return np.arange(count)
 
     def _values(self, seed: int, index: int) -> Floats:
-        return self._disorder.values((seed, self._stream, index))
+        return self._disorder.values(Origin(seed, self._stream, index), np.empty(0))
 
     def _check_observable(self, observable: str) -> None:
         if observable == "escape":
@@ -151,7 +144,7 @@ class Model(ABC):
         self, observable: str, method: str, level: str | None = None
     ) -> _native.ensemble.Ensemble:
         layout = self._layout(whole=observable == "relaxation_time")
-        request = observable, method, level
+        request = Request(observable, method, level)
         return _native.ensemble.Ensemble(
             layout, self._disorder, self._dynamics, request, _memory.resources(1)
         )
@@ -196,6 +189,10 @@ class Model(ABC):
                 report(int(done + share * count))
 
             ensemble.sample(
-                (seed, self._stream, first), given, values, _memory.resources(threads), progress
+                Origin(seed, self._stream, first),
+                given,
+                values,
+                _memory.resources(threads),
+                progress,
             )
             done += share * len(values)

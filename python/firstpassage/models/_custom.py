@@ -15,7 +15,8 @@ from firstpassage._chain import inputs
 from firstpassage._chain.labels import LabelArray, Labels, States
 from firstpassage._solvers.edges import MOST_STATES, Edges, Graph, require_size
 from firstpassage._solvers.wide import Floats, Positions
-from firstpassage.models._base import Layout, Model, Parameter, dynamics, fingerprint
+from firstpassage.models._base import Model, Parameter, dynamics, fingerprint
+from firstpassage.models._records import Layout
 
 Draw: TypeAlias = Callable[[np.random.Generator], ArrayLike]
 

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 from firstpassage import _checks, _memory, _native
 from firstpassage._solvers.wide import Floats
-from firstpassage.models._base import Layout, Model, dynamics, fingerprint
+from firstpassage.models._base import Model, dynamics, fingerprint
+from firstpassage.models._records import Layout, Term
 
 _MOST_SPINS = 26
 
@@ -75,7 +76,13 @@ class SpinModel(Model):
         return fingerprint(self._terms)
 
     def _law(self) -> _native.ensemble.Disorder:
-        return _native.ensemble.Disorder.couplings(self.size, self._terms)
+        return _native.ensemble.Disorder.couplings(
+            self.size,
+            [Term(*term) for term in self._terms],
+            signs=False,
+            dilution=0.0,
+            from_ground=False,
+        )
 
     def _layout(self, *, whole: bool) -> Layout:
         size: int = self.size

@@ -12,7 +12,8 @@ import numpy as np
 
 from firstpassage import _checks, _memory, _native
 from firstpassage._solvers.wide import Floats
-from firstpassage.models._base import Layout, Model, dynamics
+from firstpassage.models._base import Model, dynamics
+from firstpassage.models._records import Layout, Spectrum
 
 _LONGEST_SIDE = {1: 100_000_000, 2: 8192}
 
@@ -54,7 +55,9 @@ class SelfAffineWalk(Model):
 
     def _law(self) -> _native.ensemble.Disorder:
         law = _line if self.dimension == 1 else _square
-        return law(self.size, 2 * self.hurst)
+        return _native.ensemble.Disorder.field(
+            self.size, self.dimension, law(self.size, 2 * self.hurst), 0.0
+        )
 
 
 def _period(least: float) -> int:
@@ -72,17 +75,17 @@ def _spectrum(covariance: Floats) -> Floats:
     return np.asarray(np.maximum(dctn(covariance, type=1), 0) / modes).ravel()
 
 
-def _line(size: int, power: float) -> _native.ensemble.Disorder:
+def _line(size: int, power: float) -> Spectrum:
     """Fractional Brownian motion as the sum of its increments (Davies and Harte)."""
     period = _period(2 * size)
     lag = np.arange(2.0, period // 2 + 1)
     # The second difference of lag**power / 2, in a form that does not cancel.
     bend = np.expm1(power * np.log1p(1 / lag)) + np.expm1(power * np.log1p(-1 / lag))
     covariance = np.concatenate([[1.0, 2 ** (power - 1) - 1], lag**power * bend / 2])
-    return _native.ensemble.Disorder.field(size, period, _spectrum(covariance), None)
+    return Spectrum(period, _spectrum(covariance), 0.0)
 
 
-def _square(size: int, power: float) -> _native.ensemble.Disorder:
+def _square(size: int, power: float) -> Spectrum:
     """Stein's intrinsic embedding: a stationary field of finite range, plus a random plane.
 
     In units of the square's diagonal its covariance is `c0 − r^power + c2 r²` up to `r = 1`. Above
@@ -106,4 +109,4 @@ def _square(size: int, power: float) -> _native.ensemble.Disorder:
     periodic = covariance(lag, lag) + one_side + one_side.T + covariance(period - lag, period - lag)
     scale = diagonal**power / 2
     tilt = math.sqrt(2 * c2 * scale) / diagonal
-    return _native.ensemble.Disorder.field(size, period, scale * _spectrum(periodic), tilt)
+    return Spectrum(period, scale * _spectrum(periodic), tilt)

@@ -2,28 +2,73 @@
 
 use std::sync::Arc;
 
-use firstpassage_engine::Level;
 use firstpassage_engine::ensemble::{
-    self, Couplings, Field, FieldShape, Key, Method, Model, Observable, Rule, Samples, Term,
+    self, CouplingLaw, Couplings, Field, FieldShape, Independent, Key, Method, Model, Observable,
+    Rule, Samples, Term, Variate,
 };
-use numpy::{IntoPyArray, PyReadwriteArray1};
+use firstpassage_engine::{LOG_LIMIT, Level, Wide};
+use numpy::{IntoPyArray, PyArray1, PyReadwriteArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{Array, GraphArrays, NewArray};
+use crate::arrays::{Array, GraphArrays, NewArray, NewWide};
 use crate::running::{Resources, run, run_reporting, to_python};
 
 #[pymodule(name = "ensemble", submodule)]
 pub mod ensemble_module {
     #[pymodule_export]
-    use super::{Disorder, Ensemble, levels};
+    use super::{Disorder, Ensemble, exp, levels, ln};
 }
 
-/// A seed, a stream and the index of the first sample.
-type Origin = (u64, u32, u64);
+// The records that Python hands in are those of `firstpassage/models/_records.py`.
 
-fn samples((seed, stream, first): Origin, given: &[f64]) -> Samples<'_> {
-    Samples { key: Key { seed, stream }, first, given }
+/// Where a run of samples begins.
+#[derive(FromPyObject)]
+pub struct Origin {
+    seed: u64,
+    stream: u32,
+    first: u64,
+}
+
+impl Origin {
+    pub fn samples<'a>(&self, given: &'a [f64]) -> Samples<'a> {
+        Samples { key: Key { seed: self.seed, stream: self.stream }, first: self.first, given }
+    }
+}
+
+#[derive(FromPyObject)]
+struct Spectrum<'py> {
+    period: usize,
+    variances: Array<'py, f64>,
+    tilt: f64,
+}
+
+#[derive(FromPyObject)]
+struct SpinTerm {
+    spins: u32,
+    mean: f64,
+    std: f64,
+}
+
+#[derive(FromPyObject)]
+struct Layout<'py> {
+    graph: GraphArrays<'py>,
+    start: usize,
+    target: Array<'py, bool>,
+    avoid: Array<'py, bool>,
+}
+
+#[derive(FromPyObject)]
+struct Dynamics {
+    rule: String,
+    temperature: f64,
+}
+
+#[derive(FromPyObject)]
+struct Request {
+    observable: String,
+    method: String,
+    level: Option<String>,
 }
 
 fn named<T>(name: &str, choices: impl IntoIterator<Item = (&'static str, T)>) -> PyResult<T> {
@@ -39,28 +84,88 @@ pub fn levels() -> Vec<&'static str> {
     Level::available().map(Level::name).collect()
 }
 
+/// The mantissas and exponents of `e^x`. An infinity or a NaN is returned as a mantissa.
+#[pyfunction]
+pub fn exp<'py>(py: Python<'py>, logs: Array<'py, f64>) -> PyResult<NewWide<'py>> {
+    let parts = |&x: &f64| {
+        if x.abs() <= 2.0 * LOG_LIMIT {
+            let value: Wide = ensemble::exp(x);
+            (value.mantissa(), value.exponent())
+        } else if x.is_finite() {
+            // Beyond the limit only the logarithm of the result keeps its digits.
+            let power = x * std::f64::consts::LOG2_E;
+            (power.fract().exp2(), power.trunc())
+        } else {
+            (x.exp(), 0.0)
+        }
+    };
+    let (mantissas, exponents): (Vec<f64>, Vec<f64>) = logs.as_slice()?.iter().map(parts).unzip();
+    Ok((mantissas.into_pyarray(py), exponents.into_pyarray(py)))
+}
+
+/// `ln(mantissa × 2^exponent)`, which is `−∞` for zero and NaN below it.
+#[pyfunction]
+pub fn ln<'py>(
+    py: Python<'py>,
+    mantissas: Array<'py, f64>,
+    exponents: Array<'py, f64>,
+) -> PyResult<NewArray<'py, f64>> {
+    let (mantissas, exponents) = (mantissas.as_slice()?, exponents.as_slice()?);
+    if mantissas.len() != exponents.len() {
+        return Err(PyValueError::new_err("each mantissa needs one exponent"));
+    }
+    let log = |(&mantissa, &exponent): (&f64, &f64)| {
+        if mantissa.is_normal() && mantissa > 0.0 {
+            ensemble::ln(Wide::new(mantissa, exponent))
+        } else {
+            mantissa.ln() + exponent * std::f64::consts::LN_2
+        }
+    };
+    Ok(PyArray1::from_iter(py, mantissas.iter().zip(exponents).map(log)))
+}
+
 #[pyclass(frozen, module = "firstpassage._native.ensemble")]
-pub struct Disorder(Arc<ensemble::Disorder>);
+pub struct Disorder(pub Arc<ensemble::Disorder>);
 
 #[pymethods]
 impl Disorder {
     #[staticmethod]
-    fn field(
-        size: usize,
-        period: usize,
-        variances: Array<'_, f64>,
-        tilt: Option<f64>,
-    ) -> PyResult<Self> {
-        let shape = tilt.map_or(FieldShape::SummedLine, |tilt| FieldShape::TiltedSquare { tilt });
-        let field = Field::new(size, shape, period, variances.as_slice()?).map_err(to_python)?;
-        Ok(Self(Arc::new(ensemble::Disorder::Field(field))))
+    fn field(size: usize, dimension: u32, spectrum: Spectrum<'_>, force: f64) -> PyResult<Self> {
+        let shape = FieldShape { size, dimension, tilt: spectrum.tilt, force };
+        let field = Field::new(shape, spectrum.period, spectrum.variances.as_slice()?);
+        Ok(Self(Arc::new(ensemble::Disorder::Field(field.map_err(to_python)?))))
     }
 
     #[staticmethod]
-    fn couplings(spins: u32, terms: Vec<(u32, f64, f64)>) -> PyResult<Self> {
-        let terms = terms.into_iter().map(|(spins, mean, std)| Term { spins, mean, std }).collect();
-        let couplings = Couplings::new(spins, terms).map_err(to_python)?;
-        Ok(Self(Arc::new(ensemble::Disorder::Couplings(couplings))))
+    #[pyo3(signature = (spins, terms, *, signs, dilution, from_ground))]
+    fn couplings(
+        spins: u32,
+        terms: Vec<SpinTerm>,
+        signs: bool,
+        dilution: f64,
+        from_ground: bool,
+    ) -> PyResult<Self> {
+        let term = |SpinTerm { spins, mean, std }| Term { spins, mean, std };
+        let law = CouplingLaw { signs, dilution, from_ground };
+        let couplings = Couplings::new(spins, terms.into_iter().map(term).collect(), law);
+        Ok(Self(Arc::new(ensemble::Disorder::Couplings(couplings.map_err(to_python)?))))
+    }
+
+    #[staticmethod]
+    fn independent(
+        variate: &str,
+        locations: Array<'_, f64>,
+        scales: Array<'_, f64>,
+        dilution: f64,
+    ) -> PyResult<Self> {
+        let variates = [
+            ("normal", Variate::Normal),
+            ("exponential", Variate::Exponential),
+            ("uniform", Variate::Uniform),
+        ];
+        let variate = named(variate, variates)?;
+        let law = Independent::new(variate, locations.as_slice()?, scales.as_slice()?, dilution);
+        Ok(Self(Arc::new(ensemble::Disorder::Independent(law.map_err(to_python)?))))
     }
 
     #[staticmethod]
@@ -68,14 +173,20 @@ impl Disorder {
         Self(Arc::new(ensemble::Disorder::Given(sites)))
     }
 
-    fn values<'py>(&self, py: Python<'py>, origin: Origin) -> PyResult<NewArray<'py, f64>> {
-        Ok(run(py, (1, 0.0), |_| Ok(self.0.values(samples(origin, &[]))))?.into_pyarray(py))
+    fn deviates(&self) -> Option<usize> {
+        self.0.deviates()
+    }
+
+    fn values<'py>(
+        &self,
+        py: Python<'py>,
+        origin: Origin,
+        given: Array<'py, f64>,
+    ) -> PyResult<NewArray<'py, f64>> {
+        let samples = origin.samples(given.as_slice()?);
+        Ok(run(py, (1, 0.0), |_| self.0.values(samples))?.into_pyarray(py))
     }
 }
-
-/// A graph with its start, target and avoided states.
-#[derive(FromPyObject)]
-struct Layout<'py>(GraphArrays<'py>, usize, Array<'py, bool>, Array<'py, bool>);
 
 #[pyclass(frozen, module = "firstpassage._native.ensemble")]
 pub struct Ensemble(pub ensemble::Ensemble);
@@ -87,14 +198,16 @@ impl Ensemble {
         py: Python<'_>,
         layout: Layout<'_>,
         disorder: &Disorder,
-        dynamics: (String, f64),
-        request: (String, String, Option<String>),
+        dynamics: Dynamics,
+        request: Request,
         resources: Resources,
     ) -> PyResult<Self> {
-        let ((rule, temperature), (observable, method, level)) = (dynamics, request);
+        let (Dynamics { rule, temperature }, Request { observable, method, level }) =
+            (dynamics, request);
         let rules = [
             ("metropolis", Rule::Metropolis),
             ("glauber", Rule::Glauber),
+            ("trap", Rule::Trap),
             ("log_rates", Rule::LogRates),
         ];
         let observables = [
@@ -109,13 +222,13 @@ impl Ensemble {
             ("iterate", Method::Iterate),
         ];
         let model = Model {
-            graph: layout.0.view()?,
+            graph: layout.graph.view()?,
             disorder: Arc::clone(&disorder.0),
             rule: named(&rule, rules)?,
             temperature,
-            start: layout.1,
-            target: layout.2.as_slice()?,
-            avoid: layout.3.as_slice()?,
+            start: layout.start,
+            target: layout.target.as_slice()?,
+            avoid: layout.avoid.as_slice()?,
         };
         let (observable, method) = (named(&observable, observables)?, named(&method, methods)?);
         let planned = run(py, resources, |control| {
@@ -146,7 +259,7 @@ impl Ensemble {
         resources: Resources,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<()> {
-        let (samples, logs) = (samples(origin, given.as_slice()?), logs.as_slice_mut()?);
+        let (samples, logs) = (origin.samples(given.as_slice()?), logs.as_slice_mut()?);
         run_reporting(py, resources, progress.as_ref(), |control| {
             self.0.sample(samples, logs, control)
         })

@@ -1,10 +1,11 @@
-//! Energies `U(s) = −Σt J(t) Π(b in t) S(b)` with Gaussian couplings on sets of spins.
+//! Energies `U(s) = −Σt J(t) Π(b in t) S(b)` with random couplings on sets of spins.
 //!
 //! Bit `b` of a state is set when spin `b` is down. The table of all energies is the
 //! Walsh–Hadamard transform of the couplings; skipping its empty blocks leaves a few additions a
 //! state for terms of low order.
 
-use super::random::{Key, normals};
+use super::batch::Batch;
+use super::random::signs;
 use crate::error::{Result, ensure};
 use crate::number::Lanes;
 
@@ -19,6 +20,18 @@ pub struct Term {
     pub std: f64,
 }
 
+/// What holds for all terms. The default is normal couplings, none absent, in the spins as given.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct CouplingLaw {
+    /// Whether each coupling is `mean ± std` instead of normal.
+    pub signs: bool,
+    /// The chance that a term is absent.
+    pub dilution: f64,
+    /// Whether a state's bits mark the spins that differ from the sample's ground state, which is
+    /// then state 0. This gauge transformation lets one graph serve every sample.
+    pub from_ground: bool,
+}
+
 /// Combines the block of `half` entries at `start` with the next, either of which may be empty.
 #[derive(Clone, Copy)]
 struct Butterfly {
@@ -31,11 +44,13 @@ struct Butterfly {
 pub struct Couplings {
     spins: u32,
     terms: Vec<Term>,
+    law: CouplingLaw,
     butterflies: Vec<Butterfly>,
 }
 
 impl Couplings {
-    pub fn new(spins: u32, terms: Vec<Term>) -> Result<Self> {
+    pub fn new(spins: u32, terms: Vec<Term>, law: CouplingLaw) -> Result<Self> {
+        ensure((0.0..=1.0).contains(&law.dilution), "the dilution is not a probability")?;
         ensure(spins <= MOST_SPINS, "there are at most 26 spins")?;
         ensure(!terms.is_empty(), "there is no term")?;
         ensure(terms.iter().all(|term| term.spins >> spins == 0), "a term names a missing spin")?;
@@ -43,25 +58,57 @@ impl Couplings {
         masks.sort_unstable();
         let mut butterflies = Vec::new();
         schedule(&masks, 0, 1 << spins, &mut butterflies);
-        Ok(Self { spins, terms, butterflies })
+        Ok(Self { spins, terms, law, butterflies })
     }
 
     pub(super) fn sites(&self) -> usize {
         1 << self.spins
     }
 
-    /// Fills `table` with the energies of the samples whose indices are the words of `samples`.
+    pub(super) fn deviates(&self) -> Option<usize> {
+        (!self.law.signs && self.law.dilution == 0.0).then_some(self.terms.len())
+    }
+
+    /// Fills `couplings` with one value for each term, and `table` with every state's energy.
     #[inline(always)]
-    pub(super) fn draw<V: Lanes>(&self, key: Key, samples: V, table: &mut [V]) {
+    pub(super) fn draw<V: Lanes>(
+        &self,
+        batch: &Batch<'_, V>,
+        couplings: &mut Vec<V>,
+        table: &mut [V],
+    ) {
+        couplings.resize(self.terms.len(), V::zero());
+        for (pair, (terms, values)) in self.terms.chunks(2).zip(couplings.chunks_mut(2)).enumerate()
+        {
+            let deviates =
+                if self.law.signs { signs(batch.words(pair)) } else { batch.normals(pair) };
+            for ((term, value), deviate) in terms.iter().zip(values).zip(deviates) {
+                *value = deviate * V::splat(term.std) + V::splat(term.mean);
+            }
+        }
+        batch.dilute(couplings, self.law.dilution, 0.0);
+        self.transform(couplings, table);
+        if self.law.from_ground {
+            // Only signs change, so the new table is the old one permuted, to the last bit.
+            let ground = first_lowest(table);
+            for (term, coupling) in self.terms.iter().zip(couplings.iter_mut()) {
+                let mut flipped = ground.and(V::word(term.spins.into()));
+                for bits in [16, 8, 4, 2, 1] {
+                    flipped = flipped.xor(flipped.shift_right(bits));
+                }
+                *coupling = coupling.xor(flipped.shift_left(63));
+            }
+            self.transform(couplings, table);
+        }
+    }
+
+    #[inline(always)]
+    fn transform<V: Lanes>(&self, couplings: &[V], table: &mut [V]) {
         for term in &self.terms {
             table[term.spins as usize] = V::zero();
         }
-        for (block, pair) in self.terms.chunks(2).enumerate() {
-            for (term, normal) in pair.iter().zip(normals(key.bits(samples, V::word(block as u64))))
-            {
-                let entry = &mut table[term.spins as usize];
-                *entry = *entry - (normal * V::splat(term.std) + V::splat(term.mean));
-            }
+        for (term, &coupling) in self.terms.iter().zip(couplings) {
+            table[term.spins as usize] = table[term.spins as usize] - coupling;
         }
         for &Butterfly { start, half, has_lower, has_upper } in &self.butterflies {
             let (lower, upper) = table[start..start + 2 * half].split_at_mut(half);
@@ -85,6 +132,17 @@ impl Couplings {
             }
         }
     }
+}
+
+/// The first state of the lowest energy, as a word.
+#[inline(always)]
+fn first_lowest<V: Lanes>(energies: &[V]) -> V {
+    let (mut lowest, mut ground) = (energies[0], V::word(0));
+    for (state, &energy) in (0..).zip(energies) {
+        ground = energy.if_below(lowest, V::word(state), ground);
+        lowest = lowest.min(energy);
+    }
+    ground
 }
 
 /// Lists, depth first, the butterflies of the block that holds the sorted `masks`.

@@ -1,14 +1,18 @@
 //! The laws of disorder, and drawing from them into lanes.
 
+use super::batch::Batch;
 use super::couplings::Couplings;
-use super::field::{Field, FieldScratch};
+use super::field::{Field, FieldScratch, Source};
+use super::independent::Independent;
 use super::random::Key;
+use crate::error::{Result, ensure};
 use crate::number::{Lanes, Level, MAX_WIDTH, WithLanes};
 
 /// A law for one number on each site: a state's energy, or an edge's log rate.
 pub enum Disorder {
     Field(Field),
     Couplings(Couplings),
+    Independent(Independent),
     /// The caller hands in this many values for each sample.
     Given(usize),
 }
@@ -18,20 +22,23 @@ pub enum Disorder {
 pub struct Samples<'a> {
     pub key: Key,
     pub first: u64,
-    /// For [`Disorder::Given`], a row of finite values for each sample.
+    /// One row for each sample: the values of [`Disorder::Given`], or the deviates that a Gaussian
+    /// law is to use in place of its own. Empty for a law that is to draw its own.
     pub given: &'a [f64],
 }
 
 /// One thread's memory.
 pub(super) struct DisorderScratch<V> {
     table: Vec<V>,
+    couplings: Vec<V>,
     rows: Vec<f64>,
     field: FieldScratch,
 }
 
 impl<V> DisorderScratch<V> {
     pub fn new() -> Self {
-        Self { table: Vec::new(), rows: Vec::new(), field: FieldScratch::default() }
+        let field = FieldScratch::default();
+        Self { table: Vec::new(), couplings: Vec::new(), rows: Vec::new(), field }
     }
 }
 
@@ -40,8 +47,43 @@ impl Disorder {
         match self {
             Self::Field(field) => field.sites(),
             Self::Couplings(couplings) => couplings.sites(),
+            Self::Independent(independent) => independent.sites(),
             Self::Given(sites) => *sites,
         }
+    }
+
+    /// The independent standard normal deviates of which a sample is a function, if it is one.
+    pub fn deviates(&self) -> Option<usize> {
+        match self {
+            Self::Field(field) => Some(field.deviates()),
+            Self::Couplings(couplings) => couplings.deviates(),
+            Self::Independent(independent) => independent.deviates(),
+            Self::Given(_) => None,
+        }
+    }
+
+    /// Whether a value can be `−∞`, which as a log rate removes its edge.
+    pub(super) fn may_cut(&self) -> bool {
+        match self {
+            Self::Independent(independent) => independent.is_diluted(),
+            other => matches!(other, Self::Given(_)),
+        }
+    }
+
+    /// The length of each row that `samples` is given.
+    fn row_len(&self, samples: Samples<'_>) -> usize {
+        match self {
+            Self::Given(sites) => *sites,
+            _ if samples.given.is_empty() => 0,
+            _ => self.deviates().unwrap_or(0),
+        }
+    }
+
+    /// The length of each row, if `samples` is given what `count` samples need.
+    pub(super) fn checked_row_len(&self, samples: Samples<'_>, count: usize) -> Result<usize> {
+        let row = self.row_len(samples);
+        ensure(samples.given.len() == row * count, "each sample needs one row of values")?;
+        Ok(row)
     }
 
     /// Predicted bytes of scratch for `width` lanes.
@@ -54,20 +96,22 @@ impl Disorder {
     pub(super) fn seconds(&self) -> f64 {
         match self {
             Self::Field(field) => 1.2e-8 * field.modes() as f64,
+            Self::Independent(_) => 2e-8 + 3e-9 * self.sites() as f64,
             _ => 2e-8 + 1e-9 * self.sites() as f64,
         }
     }
 
-    /// The values on every site in the first of `samples`.
-    pub fn values(&self, samples: Samples<'_>) -> Vec<f64> {
+    /// The values on every site in one sample.
+    pub fn values(&self, samples: Samples<'_>) -> Result<Vec<f64>> {
+        self.checked_row_len(samples, 1)?;
         // Lanes round differently from plain doubles, so use them unless they are too large.
         let level = if self.sites() <= 1 << 16 { Level::widest() } else { Level::SCALAR };
-        level.dispatch(OneSample { disorder: self, samples })
+        Ok(level.dispatch(OneSample { disorder: self, samples }))
     }
 
     /// Draws the samples at `offsets` from the first, and gathers `sites` into `out`. Spare lanes
-    /// repeat the last sample.
-    #[inline(always)]
+    /// repeat the last sample. It is compiled once for each type of lanes, not into every solver.
+    #[inline(never)]
     pub(super) fn draw<V: Lanes>(
         &self,
         samples: Samples<'_>,
@@ -77,34 +121,46 @@ impl Disorder {
         out: &mut [V],
     ) {
         let (count, last) = (self.sites(), offsets.len() - 1);
-        let index = |lane: usize| samples.first + offsets[lane.min(last)] as u64;
-        let rows: [&[f64]; MAX_WIDTH] = match self {
-            Self::Couplings(couplings) => {
-                scratch.table.resize(count, V::zero());
-                couplings.draw(
-                    samples.key,
-                    V::from_fn(|lane| f64::from_bits(index(lane))),
-                    &mut scratch.table,
-                );
+        let DisorderScratch { table, couplings, rows, field: waves } = scratch;
+        V::accelerate(
+            #[inline(always)]
+            || {
+                let batch = Batch::<V>::new(samples, offsets, self.row_len(samples));
+                match self {
+                    Self::Couplings(law) => {
+                        table.resize(count, V::zero());
+                        law.draw(&batch, couplings, table);
+                    }
+                    Self::Independent(law) => {
+                        table.resize(count, V::zero());
+                        law.draw(&batch, table);
+                    }
+                    Self::Field(field) => {
+                        rows.resize(V::WIDTH * count, 0.0);
+                        for (lane, row) in rows.chunks_exact_mut(count).take(last + 1).enumerate() {
+                            let (sample, given) = (batch.index(lane), batch.given(lane));
+                            field.draw(Source { key: samples.key, sample, given }, waves, row);
+                        }
+                        let row = |lane: usize| &rows[lane.min(last) * count..][..count];
+                        return gather_rows(std::array::from_fn(row), sites, out);
+                    }
+                    Self::Given(_) => {
+                        let row = |lane: usize| batch.given(lane);
+                        return gather_rows(std::array::from_fn(row), sites, out);
+                    }
+                }
                 for (value, &site) in out.iter_mut().zip(sites) {
-                    *value = scratch.table[site as usize];
+                    *value = table[site as usize];
                 }
-                return;
-            }
-            Self::Field(field) => {
-                scratch.rows.resize(V::WIDTH * count, 0.0);
-                for (lane, row) in scratch.rows.chunks_exact_mut(count).take(last + 1).enumerate() {
-                    field.draw(samples.key, index(lane), &mut scratch.field, row);
-                }
-                std::array::from_fn(|lane| &scratch.rows[lane.min(last) * count..][..count])
-            }
-            Self::Given(_) => std::array::from_fn(|lane| {
-                &samples.given[offsets[lane.min(last)] * count..][..count]
-            }),
-        };
-        for (value, &site) in out.iter_mut().zip(sites) {
-            *value = V::from_fn(|lane| rows[lane][site as usize]);
-        }
+            },
+        );
+    }
+}
+
+#[inline(always)]
+fn gather_rows<V: Lanes>(rows: [&[f64]; MAX_WIDTH], sites: &[u32], out: &mut [V]) {
+    for (value, &site) in out.iter_mut().zip(sites) {
+        *value = V::from_fn(|lane| rows[lane][site as usize]);
     }
 }
 
@@ -119,18 +175,7 @@ impl WithLanes for OneSample<'_> {
     fn run<V: Lanes>(self) -> Vec<f64> {
         let sites: Vec<u32> = (0..self.disorder.sites() as u32).collect();
         let mut values = vec![V::zero(); sites.len()];
-        V::accelerate(
-            #[inline(always)]
-            || {
-                self.disorder.draw(
-                    self.samples,
-                    &[0],
-                    &sites,
-                    &mut DisorderScratch::new(),
-                    &mut values,
-                )
-            },
-        );
+        self.disorder.draw(self.samples, &[0], &sites, &mut DisorderScratch::new(), &mut values);
         values.into_iter().map(|value| value.store()[0]).collect()
     }
 }

@@ -4,10 +4,13 @@
 //! exponents, until one of them vouches for it. The route depends on the model alone, never on the
 //! count of samples or threads, so that a sample's bits do not either.
 
+mod batch;
 mod couplings;
 mod disorder;
 mod field;
+mod independent;
 mod pass;
+mod percolation;
 mod problem;
 mod random;
 mod solvers;
@@ -16,11 +19,14 @@ mod weights;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-pub use couplings::{Couplings, Term};
+pub use couplings::{CouplingLaw, Couplings, Term};
 pub use disorder::{Disorder, Samples};
 pub use field::{Field, FieldShape};
+pub use independent::{Independent, Variate};
 pub use problem::{Model, Observable, Rule};
 pub use random::Key;
+
+pub use crate::number::elementary::{exp, ln};
 
 use crate::control::Control;
 use crate::error::{Error, Result, ensure};
@@ -52,6 +58,7 @@ pub enum Method {
 /// Everything that the samples of one model and observable share.
 pub struct Ensemble {
     reduced: Reduced,
+    deviates: Option<usize>,
     method: Method,
     iteration: Option<IterationPlan>,
     elimination: OnceLock<(Outline, Plan)>,
@@ -74,8 +81,15 @@ impl Ensemble {
         let iterable = observable == Observable::Time && method != Method::Eliminate;
         ensure(iterable || method != Method::Iterate, "iteration gives only the mean time")?;
         let reduced = model.reduce(observable)?;
-        let mut ensemble =
-            Self { reduced, method, iteration: None, elimination: OnceLock::new(), level: None };
+        let deviates = model.disorder.deviates();
+        let mut ensemble = Self {
+            reduced,
+            deviates,
+            method,
+            iteration: None,
+            elimination: OnceLock::new(),
+            level: None,
+        };
         if let Reduced::Problem(problem) = &ensemble.reduced {
             if iterable {
                 ensemble.iteration = ensemble.plan_iteration(problem, control)?;
@@ -90,6 +104,11 @@ impl Ensemble {
     /// Uses one instruction set, whatever the predicted cost.
     pub fn with_level(self, level: Level) -> Self {
         Self { level: Some(level), ..self }
+    }
+
+    /// As [`Disorder::deviates`].
+    pub fn deviates(&self) -> Option<usize> {
+        self.deviates
     }
 
     /// `None` where elimination is the better start.
@@ -171,8 +190,7 @@ impl Ensemble {
                 return Ok(());
             }
         };
-        let row = if let Disorder::Given(sites) = *problem.disorder { sites } else { 0 };
-        ensure(samples.given.len() == row * logs.len(), "each sample needs one row of values")?;
+        let row = problem.disorder.checked_row_len(samples, logs.len())?;
         ensure(
             samples.first.checked_add(logs.len() as u64).is_some(),
             "a sample's index is too large",

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::disorder::Disorder;
+use super::percolation::Incoming;
 use crate::error::{Result, ensure};
 use crate::graph::{ARRIVES, FAILS, Graph, OwnedGraph, places, selected};
 use crate::symbolic::Symmetry;
@@ -14,6 +15,8 @@ pub enum Rule {
     Metropolis,
     /// `1 / (1 + exp(ΔU/T))`.
     Glauber,
+    /// `exp(U/T)` of the state that is left, whatever the destination.
+    Trap,
     /// The disorder is each edge's log rate.
     LogRates,
 }
@@ -54,6 +57,8 @@ pub(super) struct Problem {
     pub sites: Vec<u32>,
     /// Whether arrival is certain from each state.
     pub arrived: Vec<bool>,
+    /// Held where a sample may lack edges. Each inner state's last edge is then its drain.
+    pub incoming: Option<Incoming>,
 }
 
 /// What a model asks for.
@@ -79,7 +84,12 @@ impl Model<'_> {
         ensure(!on_edges || observable != Observable::Relaxation, "relaxation needs energies")?;
 
         let fates = graph.fates(self.target, self.avoid);
+        // Where edges may be absent, the whole graph decides only what can never arrive.
+        let percolates = on_edges && self.disorder.may_cut();
         let moving: Vec<bool> = match (observable, fates[self.start]) {
+            (_, fate) if percolates && fate & ARRIVES != 0 => {
+                (0..states).map(|i| !self.target[i] && fates[i] & ARRIVES != 0).collect()
+            }
             (Observable::Relaxation, _) => vec![true; states],
             (Observable::Escape, ARRIVES) => return Ok(Reduced::Constant(0.0)),
             (Observable::Escape, FAILS) => return Ok(Reduced::Constant(f64::NEG_INFINITY)),
@@ -94,22 +104,31 @@ impl Model<'_> {
         let kept = [inner.as_slice(), &stops].concat();
         let place = places(&kept, states);
 
-        let edges = || inner.iter().flat_map(|&state| graph.edges(state as usize));
-        let mut pruned = OwnedGraph::with_capacity(kept.len(), edges().count());
+        let sink = percolates.then_some(kept.len() as u32);
+        let rows = || inner.iter().map(|&state| graph.edges(state as usize));
+        let edge_count = rows().map(|row| row.len() + usize::from(percolates)).sum();
+        let mut pruned = OwnedGraph::with_capacity(kept.len() + 1, edge_count);
         for &state in &inner {
-            pruned.push_row(graph.neighbours(state as usize).iter().map(|&j| place[j as usize]));
+            let neighbours = graph.neighbours(state as usize).iter();
+            pruned.push_row(neighbours.map(|&j| place[j as usize]).chain(sink));
         }
-        stops.iter().for_each(|_| pruned.push_row([]));
+        stops.iter().chain(&sink).for_each(|_| pruned.push_row([]));
+        let arrives = |&state: &u32| {
+            if percolates { self.target[state as usize] } else { fates[state as usize] == ARRIVES }
+        };
+        // A drain's rate is not drawn, so any site will do for it.
+        let edge_sites = rows().flat_map(|row| row.clone().chain(percolates.then_some(row.start)));
         Ok(Reduced::Problem(Box::new(Problem {
             observable,
             disorder: Arc::clone(&self.disorder),
             rule: self.rule,
             inverse_temperature: self.temperature.recip(),
+            incoming: percolates.then(|| Incoming::new(pruned.view())),
             graph: pruned,
             inner: (0..inner.len() as u32).collect(),
             start: place[self.start] as usize,
-            arrived: kept.iter().map(|&state| fates[state as usize] == ARRIVES).collect(),
-            sites: if on_edges { edges().map(|edge| edge as u32).collect() } else { kept },
+            arrived: kept.iter().map(arrives).chain(sink.map(|_| false)).collect(),
+            sites: if on_edges { edge_sites.map(|edge| edge as u32).collect() } else { kept },
         })))
     }
 }

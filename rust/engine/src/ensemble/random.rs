@@ -1,4 +1,4 @@
-//! Normal deviates as a pure function of (seed, stream, sample, block).
+//! Random deviates as a pure function of (seed, stream, sample, block).
 //!
 //! Philox4x32-10 (Salmon, Moraes, Dror and Shaw) gives 128 bits for each counter, and the
 //! Box–Muller transform turns them into two deviates. Any counters can share a set of lanes.
@@ -47,15 +47,36 @@ impl Key {
     }
 }
 
+/// The top 52 bits of a word as the mantissa of a double in `[1, 2)`.
+#[inline(always)]
+fn mantissa<V: Lanes>(word: V) -> V {
+    word.shift_right(12).or(V::splat(1.0))
+}
+
+/// Uniform on `[0, 1)`.
+#[inline(always)]
+pub(super) fn uniform<V: Lanes>(word: V) -> V {
+    mantissa(word) - V::splat(1.0)
+}
+
+/// Exponential with a mean of 1.
+#[inline(always)]
+pub(super) fn exponential<V: Lanes>(word: V) -> V {
+    V::zero() - ln((V::splat(2.0) - mantissa(word)).to_wide())
+}
+
 /// Two independent standard normals from two random words.
 #[inline(always)]
 pub(super) fn normals<V: Lanes>([radial, angular]: [V; 2]) -> [V; 2] {
-    // The top 52 bits as the mantissa of a double in [1, 2).
-    let one = V::splat(1.0);
-    let (radial_unit, angular_unit) =
-        (radial.shift_right(12).or(one), angular.shift_right(12).or(one));
-    let radius = (V::splat(-2.0) * ln((V::splat(2.0) - radial_unit).to_wide())).sqrt();
-    let (sine, cosine) = sin_cos((angular_unit - V::splat(1.5)) * V::splat(PI));
+    let radius = (V::splat(2.0) * exponential(radial)).sqrt();
+    let (sine, cosine) = sin_cos((mantissa(angular) - V::splat(1.5)) * V::splat(PI));
     // The angle covers half the circle, and a spare bit chooses the half.
     [(radius * cosine).xor(angular.shift_left(63)), radius * sine]
+}
+
+/// The signs, as ±1, of the normals that the same words give.
+#[inline(always)]
+pub(super) fn signs<V: Lanes>([_, angular]: [V; 2]) -> [V; 2] {
+    let top_bit = angular.shift_right(63).shift_left(63);
+    [V::splat(1.0).xor(angular.shift_left(63)), V::splat(-1.0).xor(top_bit)]
 }

@@ -6,7 +6,6 @@ use super::weights::Weights;
 use crate::control::Control;
 use crate::error::Result;
 use crate::factor::{Elimination, Factor, Rates, Team, Times, Workspace};
-use crate::number::elementary::ln;
 use crate::number::{Lanes, MAX_WIDTH, Real, Scalar, zeros};
 use crate::range::EXPOSURE_LIMIT;
 use crate::relaxation::Lanczos;
@@ -54,7 +53,7 @@ impl<'a, S: Real> Eliminating<'a, S> {
 
     /// The observable's logarithm, given an elimination whose last state is the start.
     #[inline(always)]
-    fn observe(&mut self, times: Times<S>) -> Result<S::Lanes> {
+    fn observe(&mut self, times: Times<S>) -> Result<[f64; MAX_WIDTH]> {
         let splat = S::Lanes::splat;
         let (problem, weights, last) = (self.problem, &self.weights, self.plan.pivots - 1);
         let mut factor = Factor { plan: self.plan, entries: &self.factor, local: &mut self.local };
@@ -64,7 +63,7 @@ impl<'a, S: Real> Eliminating<'a, S> {
 
         // Each gives its value, its exposure to range, and its dimension in time.
         let (value, exposure, dimension) = match problem.observable {
-            Observable::Time => (times.last, exposure, 1.0),
+            Observable::Time => (times.last, exposure, 1),
             Observable::SecondMoment => {
                 self.x.fill(S::one());
                 for _order in [1, 2] {
@@ -73,7 +72,7 @@ impl<'a, S: Real> Eliminating<'a, S> {
                     }
                     factor.solve(&mut self.x);
                 }
-                (self.x[last] + self.x[last], exposure * size, 2.0)
+                (self.x[last] + self.x[last], exposure * size, 2)
             }
             Observable::Escape => {
                 let graph = problem.graph.view();
@@ -85,7 +84,7 @@ impl<'a, S: Real> Eliminating<'a, S> {
                     }
                 }
                 factor.solve(&mut self.x);
-                (self.x[last].least(S::one()), exposure / self.x[last].to_lanes(), 0.0)
+                (self.x[last].least(S::one()), exposure / self.x[last].to_lanes(), 0)
             }
             Observable::Relaxation => {
                 let wanted = if_harmless::<S>(exposure, splat(1.0), splat(0.0));
@@ -97,11 +96,11 @@ impl<'a, S: Real> Eliminating<'a, S> {
                     wanted,
                     control,
                 )?;
-                (time, exposure, 1.0)
+                (time, exposure, 1)
             }
         };
-        let log = ln(value.to_wide()) - splat(dimension) * weights.log_unit;
-        Ok(if_harmless::<S>(exposure, log, splat(f64::NAN)))
+        let vouched = if_harmless::<S>(exposure, splat(1.0), splat(0.0));
+        Ok(weights.logs(problem, value.to_wide(), dimension, vouched))
     }
 }
 
@@ -128,7 +127,7 @@ impl<S: Real> Solver for Eliminating<'_, S> {
                 let graph = self.problem.graph.view();
                 let job = Elimination { plan: self.plan, graph, rates: &self.weights, team };
                 let times = self.workspace.eliminate(&job, &mut self.factor)?;
-                Ok(self.observe(times)?.store())
+                self.observe(times)
             },
         )
     }
@@ -172,9 +171,8 @@ impl<V: Lanes> Solver for Iterating<'_, V> {
         V::accelerate(
             #[inline(always)]
             || {
-                let log =
-                    ln(self.iterate.time(split, problem.start).to_wide()) - self.weights.log_unit;
-                Ok(V::zero().if_below(certified, log, V::splat(f64::NAN)).store())
+                let time = self.iterate.time(split, problem.start).to_wide();
+                Ok(self.weights.logs(problem, time, 1, certified))
             },
         )
     }

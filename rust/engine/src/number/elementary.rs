@@ -8,6 +8,12 @@ use super::{Lanes, Real, Wide};
 const LN_2_HEAD: f64 = f64::from_bits(0x3fe6_2e42_fee0_0000);
 const LN_2_TAIL: f64 = 1.908_214_929_270_587_7e-10;
 
+/// The tail in two parts likewise, for multiples so large that its own rounding would show.
+const LN_2_MIDDLE: f64 = f64::from_bits(0x3dea_39ef_3560_0000);
+const LN_2_REST: f64 = 4.275_175_589_747_649e-20;
+/// Multiples of the head and the middle are exact up to this.
+const EXACT_MULTIPLES: f64 = (1 << 21) as f64;
+
 /// The largest size of a logarithm that `exp` accepts.
 pub const LOG_LIMIT: f64 = 1e12;
 
@@ -45,11 +51,41 @@ pub fn round<V: Lanes>(x: V) -> V {
     (x + shift) - shift
 }
 
-/// `e^x` for `−2 LOG_LIMIT ≤ x ≤ 0`.
+/// `a + b` and its rounding error, exactly (Knuth).
+#[inline(always)]
+pub fn two_sum<V: Lanes>(a: V, b: V) -> (V, V) {
+    let sum = a + b;
+    let from_b = sum - a;
+    (sum, (a - (sum - from_b)) + (b - from_b))
+}
+
+/// `e^x` for `|x| ≤ 2 LOG_LIMIT`. Only a wide result may be above 1.
 #[inline(always)]
 pub fn exp<V: Lanes, S: Real<Lanes = V>>(x: V) -> S {
+    exp_of_sum(x, V::zero())
+}
+
+/// `e^(x + error)`, where `error` is what the rounding of `x` lost.
+#[inline(always)]
+pub fn exp_of_sum<V: Lanes, S: Real<Lanes = V>>(x: V, error: V) -> S {
     let power = round(x * V::splat(LOG2_E));
-    let reduced = power.mul_add(V::splat(-LN_2_TAIL), power.mul_add(V::splat(-LN_2_HEAD), x));
+    let high = round(power * V::splat(1.0 / EXACT_MULTIPLES)) * V::splat(EXACT_MULTIPLES);
+    let low = power - high;
+    let exact = low.mul_add(V::splat(-LN_2_HEAD), high.mul_add(V::splat(-LN_2_HEAD), x));
+    let reduced = low.mul_add(V::splat(-LN_2_TAIL), high.mul_add(V::splat(-LN_2_MIDDLE), exact));
+    reduced_exp(reduced + high.mul_add(V::splat(-LN_2_REST), error), power)
+}
+
+/// The same bits as [`exp`] for less work, if `|x| < 7e5`.
+#[inline(always)]
+pub fn small_exp<V: Lanes, S: Real<Lanes = V>>(x: V) -> S {
+    let power = round(x * V::splat(LOG2_E));
+    reduced_exp(power.mul_add(V::splat(-LN_2_TAIL), power.mul_add(V::splat(-LN_2_HEAD), x)), power)
+}
+
+/// `e^reduced 2^power` for `|reduced|` up to about `ln 2 / 2`.
+#[inline(always)]
+fn reduced_exp<V: Lanes, S: Real<Lanes = V>>(reduced: V, power: V) -> S {
     S::from_parts(polynomial(reduced, const { inverse_factorials::<14>(0, 1) }), power)
 }
 
