@@ -98,7 +98,9 @@ class Chain(Constructors, Relaxation):
         """The committors, flux and rate of transitions from `source` to `target`."""
         targets, sources = self._disjoint(target, self._labels.mask(source, "source"), "source")
         self._long_run.require_irreducible("a reactive flux needs a chain")
-        return ReactiveFlux(self._edges, self._long_run.laws(), sources, targets, self.lag or 1.0)
+        return ReactiveFlux(
+            self._labels, self._edges, self._long_run.laws(), sources, targets, self.lag or 1.0
+        )
 
     def mean_times(self, states: States = None, *, log: bool = False) -> Floats:
         """The matrix of mean times from each of `states` (rows) to each (columns)."""
@@ -183,7 +185,8 @@ class Renormalized:
                 "a surviving state; keep one state of each trap"
             )
         return Renormalized(
-            self._labels.subset(~gone), *reduction.eliminate(self._edges, self._clock, gone)
+            self._labels.subset(~gone).earning(None),
+            *reduction.eliminate(self._edges, self._clock, gone),
         )
 
     def chain(self) -> Chain:

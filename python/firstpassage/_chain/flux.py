@@ -2,22 +2,41 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
+import polars as pl
 import scipy.sparse as sp
 
+from firstpassage import _checks, _native
+from firstpassage._chain import frames, stored
+from firstpassage._chain.equilibrium import LongRun
+from firstpassage._chain.labels import Labels
+from firstpassage._chain.net_flux import NetFlux, net_flux
+from firstpassage._solvers import pathways
 from firstpassage._solvers.absorption import Absorption
 from firstpassage._solvers.edges import Edges
 from firstpassage._solvers.wide import Floats, Mask, Wide
 
+_STORED = ("stationary", "forward", "backward", "flux", "total", "rate")
+
 
 class ReactiveFlux:
-    """Made by `Chain.reactive_flux`. Arrays and matrices are in the order of `chain.states`."""
+    """The transitions from a source set to a target set. Made by `Chain.reactive_flux`.
+
+    A transition is the part of a long path between its last visit to the source and its next
+    visit to the target. Arrays and matrices are in the order of `chain.states`.
+    """
+
+    __module__ = "firstpassage"
 
     def __init__(
-        self, edges: Edges, stationary: Wide, source: Mask, target: Mask, lag: float
+        self, labels: Labels, edges: Edges, stationary: Wide, source: Mask, target: Mask, lag: float
     ) -> None:
         absorption = Absorption(edges, None, target, source, "eliminate")
-        self._edges = edges
+        self._labels: Labels | None = labels
+        self._edges, self._stationary = edges, stationary
+        self._source, self._target = source, target
         self._forward = absorption.probability
         # π(i) q⁻(i) is the time that paths leaving the source spend in i before they end.
         inside = stationary.where(source)
@@ -29,6 +48,29 @@ class ReactiveFlux:
         self._total = self._flux[source[origin]].sum()
         self._rate = self._total / from_source.sum()
 
+    def __getstate__(self) -> stored.Record:
+        labels = self._labels or Labels(np.arange(self._edges.states))
+        return {
+            **stored.chain_record(labels, self._edges, None),
+            **{name: getattr(self, f"_{name}").parts for name in _STORED},
+            "labelled": self._labels is not None,
+            "source": self._source,
+            "target": self._target,
+        }
+
+    def __setstate__(self, record: stored.Record) -> None:
+        if stored.is_first_format(record):
+            # That format held no labels and no sets, but the committors tell the sets.
+            vars(self).update(record, _labels=None)
+            self._source = (self.forward == 0) & (self.backward == 1)
+            self._target = (self.forward == 1) & (self.backward == 0)
+            self._stationary = LongRun(Labels(np.arange(self._edges.states)), self._edges).laws()
+        else:
+            labels, self._edges, _ = stored.chain_parts(record)
+            self._labels = labels if record["labelled"] else None
+            self._source, self._target = record["source"], record["target"]
+            vars(self).update({f"_{name}": Wide(*record[name]) for name in _STORED})
+
     def __repr__(self) -> str:
         return f"<ReactiveFlux among {self._edges.states} states, log_rate={self.log_rate:.6g}>"
 
@@ -39,6 +81,7 @@ class ReactiveFlux:
 
     @property
     def log_rate(self) -> float:
+        """The natural logarithm of `rate`, at any range."""
         return float(self._rate.log())
 
     @property
@@ -48,6 +91,7 @@ class ReactiveFlux:
 
     @property
     def log_total_flux(self) -> float:
+        """The natural logarithm of `total_flux`, at any range."""
         return float(self._total.log())
 
     @property
@@ -57,6 +101,7 @@ class ReactiveFlux:
 
     @property
     def log_forward(self) -> Floats:
+        """The natural logarithm of `forward`, at any range."""
         return self._forward.log()
 
     @property
@@ -66,24 +111,97 @@ class ReactiveFlux:
 
     @property
     def log_backward(self) -> Floats:
+        """The natural logarithm of `backward`, at any range."""
         return self._backward.log()
 
     @property
     def flux(self) -> sp.csr_array[np.float64]:
         """`π(i) q⁻(i) W(i,j) q⁺(j)`: reactive moves from `i` to `j` per unit time."""
-        matrix = self._edges.matrix(self._flux.shown(mend="use share"))
-        matrix.eliminate_zeros()
-        return matrix
+        return self._matrix(self._flux, "use share")
 
     @property
     def net_flux(self) -> sp.csr_array[np.float64]:
-        """The positive part of `flux − flux.T`. Its error is relative to `flux`, not to itself."""
-        gross = self.flux
-        return sp.csr_array((gross - gross.T).maximum(0))
+        """The positive part of `flux − flux.T`.
+
+        On a reversible chain its error is below 1e-9 of `total_flux`, and dead ends carry none. On
+        other chains the error is relative to `flux`.
+        """
+        return self._matrix(self._net.shares * self._total, "use to_polars()")
 
     @property
     def share(self) -> sp.csr_array[np.float64]:
         """`flux / total_flux`: moves per transition, in range even when the flux is not."""
-        matrix = self._edges.matrix((self._flux / self._total).shown(mend="use flux"))
+        return self._matrix(self._flux / self._total, "use flux")
+
+    def pathways(self, fraction: float = 0.9, *, limit: int | None = None) -> pl.DataFrame:
+        """The main paths from the source to the target, with the net flux that each carries.
+
+        The first path is the one whose narrowest edge has the most net flux, and it carries that
+        much. Its flux is taken from its edges, and the next path is found in what remains.
+
+        Args:
+            fraction: Paths are listed until they carry this part of `total_flux`, at most 1.
+            limit: The most paths to list, even if they carry less. Each costs one graph search.
+
+        Returns:
+            A frame, largest first, of `path` (a list of labels), `flux`, `share` (of `total_flux`)
+            and `log_flux`. A flux beyond a double's range is null.
+
+        Raises:
+            AccuracyError: If the chain is irreversible, and rounding hides the net flux of a cycle.
+
+        >>> chain = fp.Chain.from_edges(list("aabcd"), list("bcdda"), rate=[3, 1, 1, 1, 1])
+        >>> paths = chain.reactive_flux("a", "d").pathways()
+        >>> paths["path"].to_list(), paths["share"].round(3).to_list()
+        ([['a', 'b', 'd'], ['a', 'c', 'd']], [0.75, 0.25])
+        """
+        if _checks.positive(fraction, "fraction") > 1:
+            raise ValueError(f"fraction must be at most 1, not {fraction!r}")
+        most = 2**62 if limit is None else _checks.whole(limit, "limit", 1, 2**62)
+        labels, edges, net = self._named(), self._edges, self._net
+        if (lost := np.flatnonzero(net.doubtful)).size:
+            raise _native.AccuracyError(
+                f"the chain is irreversible, and a transition moves between states "
+                f"{labels.name(edges.source()[lost[0]])} and {labels.name(edges.dest[lost[0]])} so "
+                "often that their net flux is lost in rounding; eliminate one of them first"
+            )
+        found = pathways.widest_first(edges, net.shares, self._source, self._target, fraction, most)
+        owner = np.repeat(np.arange(len(found.ends)), np.diff(found.ends.astype(int), prepend=0))
+        steps = pl.DataFrame({"owner": owner, "path": labels.column("path").gather(found.states)})
+        paths = steps.group_by("owner", maintain_order=True).agg("path")["path"]
+        flux, share = Wide(found.flows) * self._total, pl.Series("share", found.flows)
+        return pl.DataFrame(
+            [paths, frames.plain("flux", flux), share, frames.logarithm("flux", flux)]
+        )
+
+    def to_polars(self) -> pl.DataFrame:
+        """A row for each edge, in the order of `chain.edges()`.
+
+        The columns are `source`, `dest`, `flux`, `net_flux`, both over `total_flux` as `share` and
+        `net_share`, and `log_flux` and `log_net_flux`. A value beyond a double's range is null.
+        """
+        fluxes = {"flux": self._flux, "net_flux": self._net.shares * self._total}
+        shares = {"share": self._flux / self._total, "net_share": self._net.shares}
+        plain = [frames.plain(name, values) for name, values in (fluxes | shares).items()]
+        logs = [frames.logarithm(name, values) for name, values in fluxes.items()]
+        return pl.DataFrame([*frames.ends(self._named(), self._edges), *plain, *logs])
+
+    @cached_property
+    def _net(self) -> NetFlux:
+        edges, stationary = self._edges, self._stationary
+        total = (stationary * edges.times(self._forward))[self._source].sum()
+        shares = self._flux / self._total
+        return net_flux(edges, stationary / total, shares, self._source, self._target)
+
+    def _matrix(self, values: Wide, mend: str) -> sp.csr_array[np.float64]:
+        matrix = self._edges.matrix(values.shown(mend=mend))
         matrix.eliminate_zeros()
         return matrix
+
+    def _named(self) -> Labels:
+        if self._labels is None:
+            raise ValueError(
+                "this flux was pickled without its states' labels; make it again with "
+                "chain.reactive_flux"
+            )
+        return self._labels

@@ -8,6 +8,9 @@ import numpy as np
 import polars as pl
 
 from firstpassage import _checks, _native
+from firstpassage._chain import frames
+from firstpassage._chain.rewards import Rewards
+from firstpassage._chain.sensitivity import Sensitivity
 from firstpassage._chain.starts import Answer, Start, as_answer
 from firstpassage._chain.time_law import TimeLaw
 from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
@@ -17,7 +20,7 @@ _HIGHEST_MOMENT = 1000
 _STD_TOLERANCE = 1e-7
 
 
-class Passage(TimeLaw):
+class Passage(TimeLaw, Rewards, Sensitivity):
     """The first passage of a chain to a target. Made by `Chain.first_passage`.
 
     `start=None` gives an array over all states, a label gives a float, several labels give an
@@ -59,7 +62,7 @@ class Passage(TimeLaw):
         if self._arrival is not None:
             return self
         absorption = self._absorption
-        return Passage(self._labels, absorption.given_arrival(), self._lag, absorption.probability)
+        return Passage(self._labels, absorption.given_arrival(), self._lag, absorption)
 
     def occupation(self, start: Start, *, log: bool = False) -> Floats:
         """The mean time spent in each state before absorption; a row each for several starts."""
@@ -81,12 +84,8 @@ class Passage(TimeLaw):
             "mean": self._defined(self._in_time(self._absorption.mean, 1)),
             "std": self._std(None),
         }
-        plain = []
-        for name, values in columns.items():
-            exact = values.nonzero & np.isfinite(values.mantissa)
-            beyond = exact & ((values.exponent > 1024) | (values.exponent < -1021))
-            plain.append(pl.Series(name, values.narrow()).scatter(np.flatnonzero(beyond), None))
-        logs = [pl.Series(f"log_{name}", values.log()) for name, values in columns.items()]
+        plain = [frames.plain(name, values) for name, values in columns.items()]
+        logs = [frames.logarithm(name, values) for name, values in columns.items()]
         return pl.DataFrame([self._labels.column("state"), *plain, *logs])
 
     def _in_time(self, steps: Wide, order: int) -> Wide:

@@ -27,19 +27,29 @@ class PassageCore:
     """Turns answers over all states into answers for a label, several labels or a mixture."""
 
     def __init__(
-        self, labels: Labels, absorption: Absorption, lag: float | None, arrival: Wide | None = None
+        self,
+        labels: Labels,
+        absorption: Absorption,
+        lag: float | None,
+        unconditioned: Absorption | None = None,
     ) -> None:
         self._labels = labels
         self._absorption = absorption
         self._lag = lag
-        # When conditioned on arrival: each state's probability of it in the original chain.
-        self._arrival = arrival
+        # When conditioned on arrival: the original chain, and each state's probability of it there.
+        self._unconditioned = unconditioned
+        self._arrival = None if unconditioned is None else unconditioned.probability
 
     def __getstate__(self) -> stored.Record:
-        return stored.passage_record(self._labels, self._absorption, self._lag, self._arrival)
+        record = stored.passage_record(self._labels, self._absorption, self._lag, self._arrival)
+        if (original := self._unconditioned) is not None:
+            record["unconditioned"] = stored.passage_record(self._labels, original, self._lag, None)
+        return record
 
     def __setstate__(self, record: stored.Record) -> None:
         self._labels, self._absorption, self._lag, self._arrival = stored.passage_parts(record)
+        original = record.get("unconditioned")
+        self._unconditioned = None if original is None else stored.passage_parts(original)[1]
 
     @property
     def states(self) -> LabelArray:
@@ -64,6 +74,9 @@ class PassageCore:
         return positions.reshape(()) if single else positions
 
     def _average(self, values: Wide, start: Start, log: bool) -> Answer:
+        return as_answer(self._chosen(values, start).shown(log=log))
+
+    def _chosen(self, values: Wide, start: Start) -> Wide:
         if start is None:
             chosen = self._defined(values)
         elif not isinstance(start, Mapping):
@@ -74,7 +87,7 @@ class PassageCore:
             # Dividing by the rounded total makes a mixture of equal values exactly that value.
             used = weights.nonzero
             chosen = (weights[used] * values[used]).sum() / weights[used].sum()
-        return as_answer(chosen.shown(log=log))
+        return chosen
 
     def _each_start(
         self, start: Start, shape: tuple[int, ...], answer: Callable[[Wide], Floats]

@@ -3,9 +3,15 @@
 
 mod all_pairs;
 mod laplace;
+mod pathways;
 mod reduction;
-mod spectrum;
+mod returns;
+mod slopes;
+pub mod spectrum;
 
 pub use all_pairs::all_pairs;
+pub use pathways::{Pathways, pathways};
 pub use reduction::{Reduction, reduce};
+pub use returns::own_occupations;
+pub use slopes::{Slopes, Weights};
 pub use spectrum::relaxation_time;

@@ -14,7 +14,7 @@ use crate::number::{Scalar, add_scaled};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
 
 /// Blocks of this many pivots or fewer are not divided.
-const LEAF: usize = 4;
+pub(super) const LEAF: usize = 4;
 
 /// Who works on a front.
 #[derive(Clone, Copy)]
@@ -276,6 +276,6 @@ impl<S: Scalar> Survivors<S> for LaterRows<'_, S> {
 }
 
 /// The middle of a range longer than `LEAF`, rounded to whole leaves.
-fn middle(range: &Range<usize>) -> usize {
+pub(super) fn middle(range: &Range<usize>) -> usize {
     range.start + (range.len() / 2).next_multiple_of(if range.len() > 64 { 16 } else { LEAF })
 }

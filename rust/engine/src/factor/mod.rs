@@ -2,13 +2,16 @@
 //! its pivots, and hands the renormalized rates of its border to its parent.
 
 mod assembly;
+mod backward;
 pub mod front;
+mod pairs;
 mod parallel;
 mod rules;
 mod solve;
 
 use std::ops::Range;
 
+pub use backward::{Backward, Pairs, backward_bytes};
 pub use front::Team;
 pub use parallel::eliminate_in_parallel;
 pub use solve::Factor;

@@ -14,7 +14,7 @@ use crate::symbolic::Plan;
 const LEAST_TASK: f64 = 2e5;
 
 /// Disjoint subtrees, each a small part of the work of one thread.
-fn light_subtrees(plan: &Plan, threads: usize) -> Vec<Range<usize>> {
+pub(super) fn light_subtrees(plan: &Plan, threads: usize) -> Vec<Range<usize>> {
     let mut before = vec![0.0];
     for step in &plan.steps {
         before.push(before[before.len() - 1] + step.front.cost(plan.symmetry));

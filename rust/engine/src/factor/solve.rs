@@ -13,9 +13,9 @@ pub struct Factor<'a, S> {
 
 /// One front's part of the factor.
 #[derive(Clone, Copy)]
-struct Panel<'a, S> {
-    entries: &'a [S],
-    shape: Shape,
+pub(super) struct Panel<'a, S> {
+    pub entries: &'a [S],
+    pub shape: Shape,
 }
 
 impl<'a, S: Scalar> Panel<'a, S> {
@@ -28,7 +28,7 @@ impl<'a, S: Scalar> Panel<'a, S> {
 
     /// The shares of state `i` in the pivots before it.
     #[inline(always)]
-    fn shares(self, i: usize) -> &'a [S] {
+    pub fn shares(self, i: usize) -> &'a [S] {
         let (pivots, stride) = (self.shape.pivots, self.shape.factor_stride());
         if i < pivots {
             &self.entries[i * stride..][..i]
@@ -56,8 +56,18 @@ enum Sweep {
 impl<S: Scalar> Factor<'_, S> {
     /// `x ← A⁻¹ x`.
     pub fn solve(&mut self, x: &mut [S]) {
+        self.renormalize(x);
+        self.back_substitute(x);
+    }
+
+    /// `x ← (I − L)⁻¹ x`: each state's right-hand side as it stands when the state is eliminated.
+    pub fn renormalize(&mut self, x: &mut [S]) {
         let general = self.plan.symmetry == Symmetry::General;
         self.sweep(if general { Sweep::Shares } else { Sweep::MirroredShares }, x);
+    }
+
+    /// `x ← (D − U)⁻¹ x`.
+    pub fn back_substitute(&mut self, x: &mut [S]) {
         self.sweep(Sweep::Rates, x);
     }
 
