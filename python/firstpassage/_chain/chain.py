@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from firstpassage import _checks
-from firstpassage._chain import pairs
+from firstpassage._chain import notebook, pairs
+from firstpassage._chain.coarse import CoarseModels
 from firstpassage._chain.constructors import Constructors
 from firstpassage._chain.flux import ReactiveFlux
 from firstpassage._chain.inputs import Steps
@@ -20,12 +21,13 @@ from firstpassage._chain.starts import Answer, Start
 from firstpassage._solvers import reduction
 from firstpassage._solvers.absorption import Absorption
 from firstpassage._solvers.edges import Edges
+from firstpassage._solvers.kemeny import kemeny
 from firstpassage._solvers.wide import Floats, Mask, Wide
 
 METHODS = ("auto", "eliminate", "iterate")
 
 
-class Chain(Constructors, Relaxation):
+class Chain(Constructors, Relaxation, CoarseModels):
     """An immutable Markov chain. Make one with a `from_` method or `firstpassage.read`.
 
     A set of states is a label, a group's name, a sequence of labels or a Boolean mask. Every
@@ -37,6 +39,18 @@ class Chain(Constructors, Relaxation):
     def __repr__(self) -> str:
         time = "continuous time" if self.lag is None else f"discrete time, lag {self.lag:g}"
         return f"<Chain of {len(self._labels)} states and {self.edge_count} edges, {time}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "States": f"{len(self._labels):,}",
+            "Edges": f"{self.edge_count:,}",
+            "Time": "continuous" if self.lag is None else f"discrete, lag {self.lag:g}",
+            "Groups": ", ".join(map(str, self._labels.groups)),
+            "Rewards": ", ".join(self._labels.rewards),
+        }
+        value = "rate" if self.lag is None else "probability"
+        edges = notebook.first_edges(self._labels, self._edges, value)
+        return notebook.facts("Chain", facts) + edges
 
     def first_passage(
         self, target: States, *, avoid: States = None, method: str = "auto"
@@ -113,8 +127,8 @@ class Chain(Constructors, Relaxation):
     def kemeny(self, *, log: bool = False) -> float:
         """`Σj π(j) τ(i→j)` with `τ(j→j) = 0`, which is the same from every `i`."""
         self._long_run.require_irreducible("Kemeny's constant needs a chain")
-        times = self._mean_times(np.ones(len(self._labels), bool))[0]
-        return float((times * self._long_run.laws()).sum().shown(log=log))
+        constant = kemeny(self._edges, int(np.argmax(self._long_run.laws().log())))
+        return float((constant * (self.lag or 1.0)).shown(log=log))
 
     def _mean_times(self, chosen: Mask) -> Wide:
         times = pairs.mean_times(self._edges, self._long_run.member, self._long_run.closed, chosen)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ import polars as pl
 import scipy.sparse as sp
 
 from firstpassage import _checks, _native
-from firstpassage._chain import frames, stored
+from firstpassage._chain import frames, notebook, stored
 from firstpassage._chain.equilibrium import LongRun
 from firstpassage._chain.labels import Labels
 from firstpassage._chain.net_flux import NetFlux, net_flux
@@ -73,6 +74,24 @@ class ReactiveFlux:
 
     def __repr__(self) -> str:
         return f"<ReactiveFlux among {self._edges.states} states, log_rate={self.log_rate:.6g}>"
+
+    def _repr_html_(self) -> str | None:
+        if (labels := self._labels) is None:
+            return None
+        facts = {
+            "Source": notebook.members(labels, self._source),
+            "Target": notebook.members(labels, self._target),
+            "Rate": notebook.numbers(self._rate.reshape(1))[0],
+            "Total flux": notebook.numbers(self._total.reshape(1))[0],
+        }
+        page = notebook.facts("Reactive flux", facts)
+        if len(labels) <= notebook.SOLVED_STATES:
+            with contextlib.suppress(_native.AccuracyError):
+                paths = self.pathways(1.0, limit=notebook.ROWS).select("share", "path").rows()
+                rows = [(f"{share:.3g}", " → ".join(map(str, path))) for share, path in paths]
+                return page + notebook.table("Main pathways", ["share", "path"], rows, 0)
+        committors = {"forward": self._forward, "backward": self._backward}
+        return page + notebook.first_states(labels, committors)
 
     @property
     def rate(self) -> float:

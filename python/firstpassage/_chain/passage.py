@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 
 import numpy as np
 import polars as pl
 
 from firstpassage import _checks, _native
-from firstpassage._chain import frames
+from firstpassage._chain import frames, notebook
 from firstpassage._chain.rewards import Rewards
 from firstpassage._chain.sensitivity import Sensitivity
 from firstpassage._chain.starts import Answer, Start, as_answer
@@ -37,6 +38,25 @@ class Passage(TimeLaw, Rewards, Sensitivity):
         ]
         given = "" if self._arrival is None else ", given arrival"
         return f"<Passage {' '.join(named)} among {len(self._labels)} states{given}>"
+
+    def _repr_html_(self) -> str:
+        chain, labels = self._absorption, self._labels
+        large = len(labels) > notebook.SOLVED_STATES
+        facts = {
+            "Target": notebook.members(labels, chain.target),
+            "Avoided": notebook.members(labels, chain.avoid),
+            "States": f"{len(labels):,}",
+            "Sure to arrive": f"{np.count_nonzero(~chain.fails):,}",
+            "Never arrive": f"{np.count_nonzero(~chain.arrives):,}",
+            "Times": "ask for mean(start) or to_polars()" if large else "",
+        }
+        page = notebook.facts(
+            "Passage" if self._arrival is None else "Passage, given arrival", facts
+        )
+        if not large:
+            with contextlib.suppress(_native.AccuracyError):
+                page += notebook.first_states(labels, self._columns())
+        return page
 
     def mean(self, start: Start = None, *, log: bool = False) -> Answer:
         """The mean time: 0 on the target, and `inf` wherever arrival is not certain."""
@@ -79,14 +99,16 @@ class Passage(TimeLaw, Rewards, Sensitivity):
 
     def to_polars(self) -> pl.DataFrame:
         """A row for each state. A value beyond a double's range is null, and right in its log."""
-        columns = {
-            "probability": self._defined(self._absorption.probability),
-            "mean": self._defined(self._in_time(self._absorption.mean, 1)),
-            "std": self._std(None),
-        }
+        columns = {**self._columns(), "std": self._std(None)}
         plain = [frames.plain(name, values) for name, values in columns.items()]
         logs = [frames.logarithm(name, values) for name, values in columns.items()]
         return pl.DataFrame([self._labels.column("state"), *plain, *logs])
+
+    def _columns(self) -> dict[str, Wide]:
+        return {
+            "probability": self._defined(self._absorption.probability),
+            "mean": self._defined(self._in_time(self._absorption.mean, 1)),
+        }
 
     def _in_time(self, steps: Wide, order: int) -> Wide:
         """A moment in the user's unit of time, and infinite where arrival is not certain."""
