@@ -6,9 +6,11 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import pdist
 
 import firstpassage as fp
-from firstpassage.models import SelfAffineWalk, SherringtonKirkpatrick
+from firstpassage.models import SelfAffineWalk, SherringtonKirkpatrick, _walk
+from firstpassage.models._records import Origin
 
 
 @pytest.mark.parametrize(
@@ -43,10 +45,10 @@ def test_infinite_temperature_is_plain_diffusion(size, barrier):
     assert found == pytest.approx(barrier, abs=1e-10)
 
 
-@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("hurst", [0.05, 0.5, 0.75, 0.8, 0.97])
 def test_increments_have_the_exact_variance(hurst, dimension):
-    size, samples = (5, 3000) if dimension == 2 else (17, 3000)
+    size, samples = {1: (17, 3000), 2: (5, 3000), 3: (3, 1500)}[dimension]
     model = SelfAffineWalk(size, hurst=hurst, dimension=dimension)
     energies = np.array([model._values(1, index) for index in range(samples)])
     sites = np.array(list(itertools.product(range(size), repeat=dimension)))
@@ -56,18 +58,43 @@ def test_increments_have_the_exact_variance(hurst, dimension):
     assert_allclose(variance, distance ** (2 * hurst), rtol=4.5 * math.sqrt(2 / samples))
 
 
-@pytest.mark.parametrize("size", [3, 20, 81])
-@pytest.mark.parametrize("hurst", [0.01, 0.3, 0.75, 0.76, 0.999])
-def test_the_spectrum_of_a_square_is_exact(hurst, size):
+@pytest.mark.parametrize(("size", "dimension"), [(3, 2), (20, 2), (81, 2), (3, 3), (8, 3), (13, 3)])
+@pytest.mark.parametrize("hurst", [0.01, 0.3, 0.5, 0.51, 0.75, 0.76, 0.999])
+def test_the_spectrum_of_a_box_is_exact(hurst, size, dimension):
     """The covariance that the engine is given, without sampling noise."""
-    from firstpassage.models import _walk
-
-    period, variances, tilt = _walk._square(size, 2 * hurst)
+    period, variances, tilt = _walk._box(size, dimension, 2 * hurst)
     mode = np.minimum(np.arange(period), period - np.arange(period))
-    covariance = np.fft.fft2(variances.reshape(period // 2 + 1, -1)[np.ix_(mode, mode)]).real
-    distance = np.hypot(*np.indices((size, size)))
-    variance = 2 * (covariance[0, 0] - covariance[:size, :size]) + (tilt * distance) ** 2
+    spectrum = variances.reshape((period // 2 + 1,) * dimension)[np.ix_(*[mode] * dimension)]
+    covariance = np.fft.fftn(spectrum).real[(slice(size),) * dimension]
+    distance = np.linalg.norm(np.indices(covariance.shape), axis=0)
+    variance = 2 * (covariance.flat[0] - covariance) + (tilt * distance) ** 2
     assert_allclose(variance, distance ** (2 * hurst), rtol=1e-9)
+
+
+@pytest.mark.parametrize(("size", "dimension"), [(9, 1), (4, 2), (5, 2), (3, 3), (4, 3)])
+def test_the_field_has_the_exact_covariance(size, dimension):
+    """The field is linear in its deviates, so unit deviates give its covariance exactly."""
+    disorder = SelfAffineWalk(size, hurst=0.4, dimension=dimension)._disorder
+    waves = np.array([disorder.values(Origin(0, 0, 0), row) for row in np.eye(disorder.deviates())])
+    sites = np.array(list(itertools.product(range(size), repeat=dimension)))
+    assert_allclose(pdist(waves.T, "sqeuclidean"), pdist(sites) ** 0.8, rtol=1e-11)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_a_force_tilts_the_same_potential_along_x(dimension):
+    level, tilted = (SelfAffineWalk(6, dimension=dimension, force=f) for f in (0, 0.75))
+    x = np.arange(6**dimension) // 6 ** (dimension - 1)
+    instance = tilted.instance(1, 2)
+    assert_allclose(instance.energies, level.instance(1, 2).energies - 0.75 * x, rtol=1e-14)
+    assert ("force" in level.parameters, tilted.parameters["force"]) == (False, 0.75)
+
+    rates = instance.chain.rates.toarray()
+    inner = np.setdiff1d(np.arange(len(x)), instance.target)
+    assert len(inner) == 4**dimension and (np.count_nonzero(rates[inner], 1) == 2 * dimension).all()
+    generator = (np.diag(rates.sum(axis=1)) - rates)[np.ix_(inner, inner)]
+    times = dict(zip(inner, np.linalg.solve(generator, np.ones(len(inner))), strict=True))
+    found = fp.sample(tilted, 1, seed=1, first=2)["log_time"][0]
+    assert_allclose(math.exp(found), times[instance.start], rtol=1e-11)
 
 
 def philox(counter, key):

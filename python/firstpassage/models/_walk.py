@@ -1,25 +1,52 @@
 """A walk from the centre of a box to its boundary, in a self-affine Gaussian potential.
 
-`E[(U(r) − U(r'))²] = |r − r'|^2H` exactly, with no periodicity. Site `(x, y)` is state `x L + y`.
+`E[(U(r) − U(r'))²] = |r − r'|^2H` exactly, with no periodicity. Sites are numbered row by row.
 """
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 
 import numpy as np
 
 from firstpassage import _checks, _memory, _native
+from firstpassage._chain import stored
 from firstpassage._solvers.wide import Floats
-from firstpassage.models._base import Model, dynamics
+from firstpassage.models._arguments import Parameter, dynamics
+from firstpassage.models._base import Model
 from firstpassage.models._records import Layout, Spectrum
 
-_LONGEST_SIDE = {1: 100_000_000, 2: 8192}
+_LONGEST_SIDE = {1: 100_000_000, 2: 8192, 3: 256}
 
 
 class SelfAffineWalk(Model):
-    """Hops between neighbours on a square of side `size`, or on a line, which is Sinai's walk."""
+    """A walk from the centre of a box to its boundary, in a self-affine random potential.
+
+    The potential is Gaussian, and `U(r) − U(r')` has the variance `|r − r'|^2H` exactly. The walk
+    hops between nearest neighbours. Site (x, y) is state `x L + y`, and site (x, y, z) is state
+    `(x L + y) L + z`.
+
+    Args:
+        size: The sites along each side, L.
+        hurst: The Hurst exponent H, strictly between 0 and 1.
+        dimension: 1 for a line, which is Sinai's walk, 2 for a square, or 3 for a cube.
+        temperature: The T of the rule.
+        rule: The rate of a hop that changes the energy by ΔU: "metropolis" is min(1, exp(−ΔU/T))
+            and "glauber" is 1 / (1 + exp(ΔU/T)).
+        force: A constant force along x, which adds `−force × x` to the potential.
+
+    Raises:
+        ValueError: If an argument is invalid. A side is at most 1e8 on a line, 8192 on a square
+            and 256 on a cube.
+
+    >>> fp.sample(fp.models.SelfAffineWalk(20), 3)["log_time"].round(2).to_list()
+    [4.3, 3.72, 3.54]
+    """
+
+    __module__ = "firstpassage.models"
+    _SILENT = ("force",)
 
     def __init__(
         self,
@@ -29,13 +56,21 @@ class SelfAffineWalk(Model):
         dimension: int = 2,
         temperature: float = 1.0,
         rule: str = "metropolis",
+        force: float = 0.0,
     ) -> None:
-        dimension = _checks.whole(dimension, "dimension", 1, 2)
+        dimension = _checks.whole(dimension, "dimension", 1, 3)
         size = _checks.whole(size, "size", 3, _LONGEST_SIDE[dimension])
         if not 0 < _checks.finite(hurst, "hurst") < 1:
             raise ValueError(f"hurst must lie strictly between 0 and 1, not {hurst!r}")
-        shape = {"size": size, "hurst": float(hurst), "dimension": dimension}
-        super().__init__(None, {**shape, **dynamics(temperature, rule)})
+        shape: dict[str, Parameter] = {"size": size, "hurst": float(hurst), "dimension": dimension}
+        force = _checks.finite(force, "force")
+        super().__init__(None, {**shape, **dynamics(temperature, rule), "force": force})
+
+    def _record(self) -> stored.Record:
+        return {}
+
+    def _restore(self, record: stored.Record) -> None:
+        """The parameters say everything."""
 
     def _layout(self, *, whole: bool) -> Layout:
         size, shape = self.size, (self.size,) * self.dimension
@@ -54,10 +89,9 @@ class SelfAffineWalk(Model):
         )
 
     def _law(self) -> _native.ensemble.Disorder:
-        law = _line if self.dimension == 1 else _square
-        return _native.ensemble.Disorder.field(
-            self.size, self.dimension, law(self.size, 2 * self.hurst), 0.0
-        )
+        size, dimension, power = self.size, self.dimension, 2 * self.hurst
+        spectrum = _line(size, power) if dimension == 1 else _box(size, dimension, power)
+        return _native.ensemble.Disorder.field(size, dimension, spectrum, self.force)
 
 
 def _period(least: float) -> int:
@@ -85,28 +119,30 @@ def _line(size: int, power: float) -> Spectrum:
     return Spectrum(period, _spectrum(covariance), 0.0)
 
 
-def _square(size: int, power: float) -> Spectrum:
+def _box(size: int, dimension: int, power: float) -> Spectrum:
     """Stein's intrinsic embedding: a stationary field of finite range, plus a random plane.
 
-    In units of the square's diagonal its covariance is `c0 − r^power + c2 r²` up to `r = 1`. Above
-    H = 0.75 it needs a tail out to `r = 2`. The plane cancels the `r²`.
+    In units of the box's diagonal its covariance is `c0 − r^power + c2 r²` up to `r = 1`. Above
+    H = 0.75 on a square, or 0.5 on a cube, it needs a tail out to `r = 2`. The plane cancels the
+    `r²`.
     """
-    reach = 1.0 if power <= 1.5 else 2.0
+    reach = 1.0 if power <= (1.5 if dimension == 2 else 1.0) else 2.0
     tail = (reach - 1) * power * (2 - power) / 18
     c2 = power / 2 - 2 * tail
     c0 = 1 + tail - c2
-    diagonal = math.sqrt(2) * (size - 1)
+    diagonal = math.sqrt(dimension) * (size - 1)
 
-    def covariance(x: Floats, y: Floats) -> Floats:
-        r = np.hypot(x[:, None], y) / diagonal
+    def covariance(lags: tuple[Floats, ...]) -> Floats:
+        r = functools.reduce(np.hypot.outer, lags) / diagonal
         far = tail * np.maximum(reach - r, 0) ** 3 / np.maximum(r, 1)
         return np.where(r <= 1, c0 - r**power + c2 * r * r, far)
 
-    # No periodic image of one site of the square is within reach of another.
+    # No periodic image of one site of the box is within reach of another.
     period = _period(size - 1 + reach * diagonal)
     lag = np.arange(period // 2 + 1.0)
-    one_side = covariance(lag, period - lag)
-    periodic = covariance(lag, lag) + one_side + one_side.T + covariance(period - lag, period - lag)
+    _memory.require(56.0 * len(lag) ** dimension, f"the spectrum of a box of side {size}")
+    images = itertools.product((lag, period - lag), repeat=dimension)
+    periodic = functools.reduce(np.add, map(covariance, images))
     scale = diagonal**power / 2
     tilt = math.sqrt(2 * c2 * scale) / diagonal
     return Spectrum(period, scale * _spectrum(periodic), tilt)
