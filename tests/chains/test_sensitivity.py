@@ -1,8 +1,11 @@
 """Sensitivities against the textbook formula in exact arithmetic, where nothing cancels."""
 
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 import scipy.sparse as sp
 from flint import fmpq
@@ -130,3 +133,21 @@ def test_a_conditioned_passage_keeps_its_sensitivity_when_pickled():
 def test_bad_questions_are_refused(start, of, message):
     with pytest.raises(ValueError, match=message):
         fp.Chain.from_rates(np.ones((3, 3))).first_passage(2).sensitivity(start, of=of)
+
+
+def test_the_manuals_error_bar_matches_the_scatter_of_estimates():
+    page = (Path(__file__).parents[2] / "docs" / "explaining.md").read_text("utf-8")
+    names = {"fp": fp, "pl": pl}
+    exec(re.search(r"def mean_with_error.*?\n\n\n", page, re.DOTALL)[0], names)
+
+    def estimate(counts):
+        source, dest = np.nonzero(counts)
+        table = pl.DataFrame({"source": source, "dest": dest, "count": counts[source, dest]})
+        return names["mean_with_error"](table, 0, len(counts))
+
+    assert estimate(np.array([[90, 10]])) == pytest.approx((10, 3), rel=1e-12)
+    counts = np.array([[5000, 4000, 1000, 0], [9000, 500, 1500, 0], [300, 2000, 400, 900]])
+    totals = counts.sum(axis=1, keepdims=True)
+    drawn = np.random.default_rng(0).multinomial(totals[:, 0], counts / totals, (20_000, 3))
+    means = np.linalg.solve(np.eye(3) - (drawn / totals)[..., :3], np.ones(3))[:, 0]
+    assert estimate(counts) == pytest.approx((means.mean(), means.std()), rel=0.02)
