@@ -1,5 +1,6 @@
 """Chains whose target is their last state, and oracles that do not use the engine."""
 
+import flint
 import mpmath
 import numpy as np
 
@@ -49,3 +50,69 @@ def exact_curves(rates, time, discrete=False, digits=120):
         else:
             before = state = mpmath.expm(generator * time)[0, :]
         return float(sum(state)), float((before * exits)[0])
+
+
+class Certified:
+    """A chain given by logarithms, and its answers in ball arithmetic. The sink is state `n`."""
+
+    def __init__(self, source, dest, logs, discrete=False):
+        self.n, self.discrete, self._edges = max(*source, *dest), discrete, (source, dest, logs)
+        values = {"probability": np.exp(logs)} if discrete else {"log_rate": logs}
+        self.chain = fp.Chain.from_edges(source, dest, states=range(self.n + 1), **values)
+
+    def _generator(self):
+        generator = flint.arb_mat(self.n + 1, self.n + 1)
+        for i, j, log in zip(*self._edges, strict=True):
+            rate = flint.arb(float(np.exp(log))) if self.discrete else flint.arb(float(log)).exp()
+            generator[int(i), int(j)] += rate
+            generator[int(i), int(i)] -= rate
+        return generator
+
+    def log_law(self, log_time):
+        """From state 0. In discrete time, `exp(log_time)` is rounded to a number of steps."""
+        fastest = 0 if self.discrete else max(self._edges[2]) + np.log(len(self._edges[2]))
+        squarings = max(int((log_time + fastest) / np.log(2)), 0) + 4
+        with flint.ctx.workprec(2 * squarings + 200):
+            one = self._generator() ** 0
+            if self.discrete:
+                power = (one + self._generator()) ** round(np.exp(log_time))
+            else:
+                # Uniformised, so that every entry is a sum of positive terms.
+                pace = flint.arb(float(fastest)).exp()
+                mean = pace * flint.arb(float(log_time)).exp() / 2**squarings
+                step, power = (one + self._generator() / pace) * mean, one
+                for term in range(self.n + 40 + squarings // 4, 0, -1):
+                    power = one + step * power / term
+                power *= (-mean).exp()
+                for _ in range(squarings):
+                    power = power * power
+            law = [power[0, j] for j in range(self.n + 1)]
+            logs = [-np.inf if p == 0 else float(p.log()) for p in [*law, sum(law[:-1])]]
+        return np.array(logs[:-1]), logs[-1]
+
+    def log_timescales(self):
+        logs = self._edges[2]
+        with flint.ctx.workprec(int(300 + 2 * self.n * np.ptp([0, *logs]))):
+            values = flint.acb_mat(self._generator()).eig(algorithm="approx")
+            rates = [-abs(1 + z).log() if self.discrete else -z.real for z in values]
+            return -np.array([float(rate.log()) for rate in sorted(r.mid() for r in rates)[1:]])
+
+
+def random_chain(rng, n, spread, kind, discrete=False):
+    """Of `n + 1` states: "reversible", "driven", or either of those with the last one absorbing."""
+    source, dest = np.r_[0:n, rng.integers(0, n + 1, n)], np.r_[1 : n + 1, rng.integers(0, n, n)]
+    source, dest = np.unique(np.c_[source, dest][source != dest], axis=0).T
+    if "reversible" in kind:
+        energies = spread * rng.normal(size=n + 1)
+        tops = np.maximum(energies[source], energies[dest]) + spread * rng.random(len(source))
+        source, dest = np.r_[source, dest], np.r_[dest, source]
+        logs = np.r_[tops, tops] * -1 + energies[source]
+    else:
+        source, dest = np.r_[source, n], np.r_[dest, 0]
+        logs = spread * rng.normal(size=len(source))
+    if "absorbing" in kind:
+        source, dest, logs = (values[source < n] for values in (source, dest, logs))
+    if discrete:
+        logs = logs - logs.max()
+        logs = logs - np.log(np.bincount(source, np.exp(logs)).max() * 1.001)
+    return Certified(source, dest, logs, discrete)

@@ -13,5 +13,6 @@ questions   the user's times and levels, and the paths that never arrive
 """
 
 from firstpassage._distribution.questions import Distributions, Question
+from firstpassage._distribution.tails import ARRIVED, REMAINING
 
-__all__ = ["Distributions", "Question"]
+__all__ = ["ARRIVED", "REMAINING", "Distributions", "Question"]

@@ -10,12 +10,11 @@ import scipy.sparse as sp
 from firstpassage._distribution.transient import Transient, largest
 from firstpassage._solvers.edges import Edges
 from firstpassage._solvers.system import System
-from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
+from firstpassage._solvers.wide import Mask, Positions, Wide
 
-# The mismatch in a cycle's log rates that still counts as detailed balance.
-_BALANCED = 1e-8
 # A cycle that is left less often than this in a step keeps its phase for long.
 _RARE = 0.02
+_MOST_PATHS = 2e7
 
 
 def _graph(count: int, source: Positions, dest: Positions) -> sp.csr_array[np.float64]:
@@ -29,7 +28,7 @@ def _classes(count: int, source: Positions, dest: Positions) -> Positions:
     return connected_components(_graph(count, source, dest), connection="strong")[1]
 
 
-def _find(count: int, edges: tuple[Positions, Positions], *ends: Positions) -> Positions:
+def find(count: int, edges: tuple[Positions, Positions], *ends: Positions) -> Positions:
     """The index among `edges` of each edge between `ends`, or −1."""
     keys, wanted = (source.astype(np.int64) * count + dest for source, dest in (edges, ends))
     order = np.argsort(keys)
@@ -37,43 +36,30 @@ def _find(count: int, edges: tuple[Positions, Positions], *ends: Positions) -> P
     return np.where(keys[found] == wanted, found, -1)
 
 
-def _heights(
-    count: int, source: Positions, dest: Positions, rises: Floats, roots: Positions
-) -> Floats:
-    """The total of `rises` along a shortest path from `roots`, which must reach every state."""
+def spanning_tree(
+    count: int, source: Positions, dest: Positions, roots: Positions
+) -> tuple[Positions, Positions]:
+    """Each state's parent on a shortest path from `roots`, and the edge from it, or −1.
+
+    The roots must reach every state. Their parent is an extra state `count`, which is its own.
+    """
     from scipy.sparse.csgraph import breadth_first_order
 
     graph = _graph(count + 1, np.r_[source, np.full(len(roots), count)], np.r_[dest, roots])
     parent = breadth_first_order(graph, count)[1]
     parent[count] = count
-    height, children = np.zeros(count + 1), np.flatnonzero(parent != count)
-    height[children] = rises[_find(count, (source, dest), parent[children], children)]
+    link, children = np.full(count + 1, -1), np.flatnonzero(parent != count)
+    link[children] = find(count, (source, dest), parent[children], children)
+    return parent, link
+
+
+def _depths(count: int, source: Positions, dest: Positions, roots: Positions) -> Positions:
+    """The fewest edges from `roots` to each state."""
+    parent, link = spanning_tree(count, source, dest, roots)
+    depth = (link >= 0).astype(np.int64)
     while (parent != count).any():
-        height, parent = height + height[parent], parent[parent]
-    return height[:count]
-
-
-def _mismatch(member: Positions, source: Positions, dest: Positions, rises: Floats) -> Floats:
-    """For edges within classes: zero throughout a class if `rises` total zero on its cycles."""
-    height = _heights(len(member), source, dest, rises, np.unique(member, return_index=True)[1])
-    return np.asarray(height[source] + rises - height[dest])
-
-
-def longest_rotation(chain: Transient) -> int:
-    """The size `n` of the largest class without detailed balance, or 0.
-
-    Every eigenvalue of the generator has `|Im λ| ≤ |Re λ| n / π` (Dmitriev and Dynkin).
-    """
-    edges, source = chain.edges, chain.edges.source()
-    member = _classes(edges.states, source, edges.dest)
-    inside = member[source] == member[edges.dest]
-    if not inside.any():
-        return 0
-    source, dest, logs = source[inside], edges.dest[inside], edges.rates(inside).log()
-    back = _find(edges.states, (source, dest), dest, source)
-    mismatch = _mismatch(member, source, dest, logs - logs[back])
-    driven = (back < 0) | (np.abs(mismatch) > _BALANCED)
-    return int(np.bincount(member)[member[source[driven]]].max(initial=0))
+        depth, parent = depth + depth[parent], parent[parent]
+    return depth[:count]
 
 
 def _period(count: int, source: Positions, dest: Positions) -> int:
@@ -84,8 +70,8 @@ def _period(count: int, source: Positions, dest: Positions) -> int:
         return 1
     source, dest = source[inside], dest[inside]
     periods = np.zeros(count, np.int64)
-    lengths = _mismatch(member, source, dest, np.ones(len(source))).astype(np.int64)
-    np.gcd.at(periods, member[source], lengths)
+    depth = _depths(count, source, dest, np.unique(member, return_index=True)[1])
+    np.gcd.at(periods, member[source], depth[source] + 1 - depth[dest])
     return math.lcm(*np.unique(periods[periods > 0]).tolist())
 
 
@@ -128,7 +114,7 @@ def with_phases(
         return None
     source, dest, chances = chain.moves()
     roots, inside = np.flatnonzero(starts), dest < size
-    depth = _heights(size + 1, source, dest, np.ones(len(source)), roots).astype(int)
+    depth = _depths(size + 1, source, dest, roots)
     if not ((depth[source] + 1 - depth[dest])[inside] % period).any():
         return chain, np.arange(size), depth[:size] % period
     if period * len(source) > most_edges:
@@ -142,6 +128,32 @@ def with_phases(
     kept = edges.reached(np.isin(pairs, roots), pairs < sink)
     pairs = np.flatnonzero(kept[:-1])
     return Transient(edges.subset(kept), Wide(np.zeros(len(pairs)))), pairs % size, pairs // size
+
+
+def power(chain: Transient, steps: int) -> Transient | None:
+    """The discrete chain watched every so many steps, or None if that has too many edges."""
+    if steps == 1:
+        return chain
+    half = power(chain, steps // 2)
+    even = half and _followed(half, half)
+    return even and _followed(even, chain) if steps % 2 else even
+
+
+def _followed(first: Transient, second: Transient) -> Transient | None:
+    """A step of one chain and then a step of the other."""
+    size, (source, middle, chances) = first.size, first.moves()
+    onward, dest, later = second.moves()
+    order = np.argsort(np.r_[onward, size], kind="stable")
+    dest, later = np.r_[dest, size][order], Wide.concatenate([later, Wide([1.0])])[order]
+    degree = np.bincount(np.r_[onward, size])
+    ways = degree[middle]
+    if ways.sum() > _MOST_PATHS:
+        return None
+    step = np.repeat(np.arange(len(middle)), ways)
+    then = np.arange(len(step)) + np.repeat(np.cumsum(degree)[middle] - np.cumsum(ways), ways)
+    source, dest, chances = source[step], dest[then], chances[step] * later[then]
+    hold = chances.where(source == dest).sum_by(source, size)
+    return Transient(Edges.from_list(size + 1, source, dest, chances), hold)
 
 
 def last_arrival(chain: Transient) -> float:

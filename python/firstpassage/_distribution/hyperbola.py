@@ -14,8 +14,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from firstpassage._distribution.transient import Complexes, Curves, Transient
-from firstpassage._solvers.wide import Floats, Positions, Wide
+from firstpassage._distribution.transient import Curves, Transient
+from firstpassage._solvers.wide import Complexes, Floats, Positions, Wide
 
 # A window's times span a factor of 2**BITS.
 BITS = 3
@@ -57,7 +57,7 @@ def _expm1_over(w: Complexes) -> Complexes:
     return np.where(tiny, 1, np.expm1(w) / np.where(tiny, 1, w))
 
 
-def _remainder(steps: Wide, period: int) -> Positions:
+def remainder(steps: Wide, period: int) -> Positions:
     """Whole numbers of any size, modulo `period`."""
     if period == 1:
         return np.zeros(len(steps), int)
@@ -148,7 +148,7 @@ class Window:
         """`inherited` is the error of each tail at the window's start."""
         period, bits = self.transform.period, BITS * self.index
         scaled = Wide(times.mantissa, times.exponent - bits).narrow()
-        phases, values = _remainder(times, period), np.empty((len(times), 3))
+        phases, values = remainder(times, period), np.empty((len(times), 3))
         batch = max(_TERMS_AT_ONCE // len(self.points), 1)
         for phase in np.unique(phases):
             terms, chosen = self._terms(phase), np.flatnonzero(phases == phase)

@@ -19,6 +19,7 @@ from functools import cached_property
 import numpy as np
 
 from firstpassage._distribution import cycles
+from firstpassage._distribution.balance import Balance
 from firstpassage._distribution.hyperbola import BITS, PROBES, Transform, Window
 from firstpassage._distribution.stepping import Stepping
 from firstpassage._distribution.transient import Curves, Transient
@@ -75,10 +76,15 @@ class Inversion:
         self._probes = np.random.default_rng(0).standard_cauchy((PROBES, chain.size))
         self._transforms: dict[int, Transform | None] = {}
         self._windows: dict[tuple[int, int, int], Window] = {}
+        self._stepped: dict[int, Floats] = {}
+        self.begin()
+
+    def begin(self) -> None:
+        """Starts a new question, which makes its own checks and counts its own costs."""
         self._checked: dict[int, _Checked] = {}
         # The windows of a discrete chain that are right in every phase.
         self._anchored: dict[int, _Checked] = {}
-        self._stepped: dict[int, Floats] = {}
+        self._counted: set[tuple[int, int, int]] = set()
         self._allowance, self._steep_seconds = math.inf, 0.0
 
     def curves(self, times: Wide, allowance: float, *, density: bool) -> Curves:
@@ -111,7 +117,7 @@ class Inversion:
 
     @cached_property
     def _rotation(self) -> int:
-        return cycles.longest_rotation(self._chain)
+        return Balance(self._chain.edges).longest_rotation
 
     @cached_property
     def _phase_memory(self) -> float:
@@ -200,16 +206,20 @@ class Inversion:
 
     def _against_stepping(self, period: int, level: int, index: int) -> _Checked | None:
         first = _first_window(period, level)
-        seconds = self._stepping.state_seconds
-        affordable = first <= index and seconds(2 ** (BITS * first)) <= _STEEP_SECONDS
+
+        def steps(window: int) -> Floats:
+            return Wide([1.0], BITS * window).narrow()
+
+        seconds = self._stepping.states_seconds
+        affordable = first <= index and seconds(steps(first))[0] <= _STEEP_SECONDS
         if not affordable or (transform := self._transform(period)) is None:
             raise Unresolved("it keeps cycling in step for too long")
         cost = min(transform.seconds(first, level), _STEEP_SECONDS)
-        while first < index and seconds(2 ** (BITS * (first + 1))) <= cost:
+        while first < index and seconds(steps(first + 1))[0] <= cost:
             first += 1
         window = self._window(transform, first, level, 1 if level else index - first + 1)
         if first not in self._stepped:
-            self._stepped[first] = self._probes @ self._stepping.state(2 ** (BITS * first))
+            self._stepped[first] = self._probes @ self._stepping.states(steps(first))[0]
         agrees = _starts_from(self._stepped[first], window)
         return _Checked(window, -math.inf, np.zeros(2)) if agrees else None
 
@@ -240,7 +250,7 @@ class Inversion:
     def _window(self, transform: Transform, index: int, level: int, windows: int) -> Window:
         """One window, unless `windows` like it are too costly."""
         key = transform.period, index, level
-        if key not in self._windows:
+        if key not in self._counted:
             seconds = transform.seconds(index, level)
             if level == 0 and seconds > _PLAIN_SECONDS:
                 raise Unresolved("its elimination is too large to repeat for each Laplace variable")
@@ -251,7 +261,9 @@ class Inversion:
             spent = seconds * windows + (2 * (self._steep_seconds + seconds) if level else 0)
             if level > _MOST_LEVEL or seconds > limit or spent > self._allowance:
                 raise Unresolved("a long cycle or a strong drift makes it vary too sharply there")
-            self._windows[key] = transform.window(index, level)
+            if key not in self._windows:
+                self._windows[key] = transform.window(index, level)
+            self._counted.add(key)
             self._steep_seconds += seconds if level else 0
         return self._windows[key]
 

@@ -14,20 +14,23 @@ from firstpassage._distribution.inversion import Inversion, Unresolved, window_o
 from firstpassage._distribution.plateaus import plateaus
 from firstpassage._distribution.squaring import Squaring
 from firstpassage._distribution.stepping import Stepping
-from firstpassage._distribution.transient import Curves, Transient, largest
+from firstpassage._distribution.times import shown_time
+from firstpassage._distribution.transient import MOST_SECONDS, Curves, Transient, largest
 from firstpassage._solvers.wide import Floats, Mask, Wide
 
 # survival: the tails to 1e-9.  density: the density too.  tails: as well as a hyperbola has them.
 # late: the upper tail to a relative error.  relative: both so, wherever that can be afforded.
 Need: TypeAlias = Literal["survival", "density", "tails", "late", "relative"]
 
-# Predicted seconds for stepping or squaring: not worth avoiding, noticeable, and too long to start.
-_CHEAP_SECONDS, _SLOW_SECONDS, _MOST_SECONDS = 0.1, 1.0, 180.0
+# Predicted seconds for stepping or squaring: not worth avoiding, and noticeable.
+_CHEAP_SECONDS, _SLOW_SECONDS = 0.1, 1.0
 # A law is sharp if its variance is below this share of its squared mean. It then ends soon after.
 _SHARP, _PAST_SHARP = 1e-3, 1.6
 # In e longest mean times, at most 1/e of the paths remain. After this many, none in a double.
 _MEANS_TO_FINISH = 2100.0
 _FLAT = 1e-9
+# What the checks of a run of hyperbolas may let through.
+_UNCHECKED = 1e-9
 
 
 class Law:
@@ -40,20 +43,24 @@ class Law:
         self._longest = largest(means)
         self._squaring = squaring
         self._stepping = Stepping(self.chain, start)
+        self._inversions: dict[bool, Inversion] = {}
 
-    @cached_property
-    def _inversion(self) -> Inversion:
-        return Inversion(self.chain, self._start, self._stepping, Wide(0.0))
+    def begin(self) -> None:
+        """Starts a new question. It reuses earlier work, but goes the way that it would alone."""
+        for route in (self._stepping, self._squaring, *self._inversions.values()):
+            route.begin()
 
-    @cached_property
-    def _late_inversion(self) -> Inversion:
-        return Inversion(self.chain, self._start, self._stepping, Wide(1.0) / self._longest)
+    def _inversion(self, *, late: bool = False) -> Inversion:
+        if late not in self._inversions:
+            decay = Wide(1.0) / self._longest if late else Wide(0.0)
+            self._inversions[late] = Inversion(self.chain, self._start, self._stepping, decay)
+        return self._inversions[late]
 
     @cached_property
     def _sharp(self) -> bool:
         """Whether a drift makes the time so certain that stepping past it beats any hyperbola."""
         end = self.chain.steps(self.mean.reshape(1) * _PAST_SHARP)
-        if self._stepping.seconds(end)[0] > _MOST_SECONDS or not self._stepping.thin:
+        if not self._stepping.thin or self._stepping.seconds(end, alone=True)[0] > MOST_SECONDS:
             return False
         halves = self.chain.system.solve(Wide.concatenate([self._means, Wide([0.0])]))[:-1]
         return bool((halves * self._start).sum() * 2.0 < self.mean * self.mean * (1 + _SHARP))
@@ -67,22 +74,25 @@ class Law:
             # Stepping is likely to finish by then, which makes every later time free.
             self._stepping.curves(end)
             seconds = np.minimum(*self._direct_seconds(times))
-        patience = _MOST_SECONDS if sharp or need == "relative" else _CHEAP_SECONDS
+        patience = MOST_SECONDS if sharp or need == "relative" else _CHEAP_SECONDS
         direct = pending & (seconds <= patience)
         direct |= ~times.nonzero
         pending &= ~direct
         if need == "survival" and (early := pending & (times * 1e9 < self.mean)).any():
             with suppress(MemoryError):
-                cost = self._inversion.seconds() * len(np.unique(window_of(times[early])))
-                if min(cost, seconds[early].max()) > _SLOW_SECONDS and self._inversion.affordable():
+                cost = self._inversion().seconds() * len(np.unique(window_of(times[early])))
+                if (
+                    min(cost, seconds[early].max()) > _SLOW_SECONDS
+                    and self._inversion().affordable()
+                ):
                     pending &= ~self._fill_flat(curves, times, early, _FLAT)
 
-        inversion = self._late_inversion if need == "late" else self._inversion
+        inversion = self._inversion(late=need == "late")
         windows = window_of(times.where(pending, 1.0))
         for window in np.unique(windows[pending]):
             chosen = pending & (windows == window)
             allowance = seconds[chosen].max()
-            possible = allowance <= _MOST_SECONDS
+            possible = allowance <= MOST_SECONDS
             try:
                 part = inversion.curves(
                     times[chosen], allowance if possible else math.inf, density=need == "density"
@@ -95,9 +105,10 @@ class Law:
                 if possible:
                     direct |= chosen
                 elif not self._excused(curves, times, chosen, need):
-                    raise self._refusal(largest(times[chosen]), cause) from None
+                    raise self.refusal(largest(times[chosen]), cause) from None
             else:
                 curves.put(chosen, part)
+                curves.errors[chosen] += _UNCHECKED * (need == "survival")
         if direct.any():
             curves.put(direct, self._direct(times[direct]))
         return curves
@@ -114,11 +125,16 @@ class Law:
 
     def _excused(self, curves: Curves, times: Wide, chosen: Mask, need: Need) -> bool:
         """Whether so little arrives around these times that its shape does not matter."""
-        if not self._inversion.affordable():
+        if not self._inversion().affordable():
             return False
         # A chain cannot gather arrivals into much less than 1/size of the time that has passed.
         tolerance = _FLAT / self.chain.size if need == "density" else _FLAT
         return bool(self._fill_flat(curves, times, chosen, tolerance)[chosen].all())
+
+    def direct(self, times: Wide, seconds: float) -> tuple[Mask, Curves]:
+        """The times that can be stepped or squared to in so many seconds, and the curves there."""
+        within = np.minimum(*self._direct_seconds(times)) <= seconds
+        return within, self._direct(times[within])
 
     def _direct_seconds(self, times: Wide) -> tuple[Floats, Floats]:
         steps = self.chain.steps(times)
@@ -133,9 +149,8 @@ class Law:
             curves.put(~stepped, self._squaring.curves(self._start, times[~stepped]))
         return curves
 
-    def _refusal(self, time: Wide, cause: Unresolved) -> _native.AccuracyError:
-        log = float((time * self._unit).log())
-        shown = f"{math.exp(log):.3g}" if abs(log) < 700 else f"exp({log:.1f})"
+    def refusal(self, time: Wide, cause: object) -> _native.AccuracyError:
+        shown = shown_time(time * self._unit)
         return _native.AccuracyError(
             f"the distribution cannot be found accurately at time {shown}: {cause}, and its "
             f"{self.chain.size} states are too many to step that far. Much earlier or later "

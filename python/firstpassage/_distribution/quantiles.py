@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firstpassage._distribution.law import Law, Need
+from firstpassage._distribution.times import floor
 from firstpassage._distribution.transient import EPSILON
 from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
 
@@ -15,6 +16,8 @@ TOLERANCE = 1e-6
 _RESOLUTION = 2.0**-46
 # A step whose mass is this many times the error reaches a level that it ties with.
 _CLEAR_STEP = 1e4
+# The largest share of a level that rounding can excuse.
+_MOST_TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,6 @@ class Levels:
         return Levels(self.tail[index], self.value[index], self.error[index])
 
 
-def floor(times: Wide) -> Wide:
-    small = times.exponent <= 53
-    return Wide(np.floor(times.where(small).narrow())).where(small, times)
-
-
 def quantiles(law: Law, levels: Levels) -> tuple[Wide, Mask]:
     """The times, and which of them are in doubt."""
     times, doubtful = _Search(law, levels, "tails").run()
@@ -41,7 +39,7 @@ def quantiles(law: Law, levels: Levels) -> tuple[Wide, Mask]:
     def retry(chosen: Mask, need: Need) -> None:
         if chosen.any():
             better, doubtful[chosen] = _Search(law, levels[chosen], need).run()
-            times.mantissa[chosen], times.exponent[chosen] = better.parts
+            times.put(chosen, better)
 
     retry(doubtful & (levels.tail == 1), "late")
     retry(doubtful.copy(), "relative")
@@ -61,7 +59,8 @@ class _Search:
         later, late_error = self._excess(self._on_grid(high * (1 + TOLERANCE)))
         sure = (earlier < -early_error) & (later > late_error)
         if self._discrete:
-            sure |= earlier < -_CLEAR_STEP * (early_error + late_error)
+            tied = later >= -self._tie(high, late_error)
+            sure |= tied & (earlier < -_CLEAR_STEP * (early_error + late_error))
         return high, ~sure
 
     def _on_grid(self, times: Wide) -> Wide:
@@ -75,14 +74,19 @@ class _Search:
         excess = (curves.tails[rows, levels.tail] - levels.value) * (1 - 2 * levels.tail)
         return excess, curves.errors[rows, levels.tail] + levels.error
 
+    def _tie(self, times: Wide, error: Floats) -> Floats:
+        """How far a step may fall short of its level and still count as reaching it."""
+        # A level near 1 has been rounded too. Among very many steps no tie can be told.
+        values, upper = (
+            np.resize(of, len(times)) for of in (self._levels.value, self._levels.tail)
+        )
+        rounding = error + upper * EPSILON * (1 - values)
+        return np.where(times.exponent <= 30, np.minimum(rounding, _MOST_TIE * values), 0)
+
     def _reached(self, times: Wide) -> Mask:
         excess, error = self._excess(times)
         if self._discrete:
-            # A level near 1 has been rounded too. Among very many steps no tie can be told.
-            values = np.resize(self._levels.value, len(times))
-            rounding = np.minimum(EPSILON * (1 - values), 1e-9 * values)
-            upper = np.resize(self._levels.tail, len(times))
-            excess = excess + np.where(times.exponent <= 30, error + upper * rounding, 0)
+            excess = excess + self._tie(times, error)
         return np.asarray((excess >= 0) & times.nonzero)
 
     def _bracket(self) -> tuple[Wide, Wide]:

@@ -5,21 +5,23 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from firstpassage import _checks, _native
+from firstpassage import _native
 from firstpassage._distribution import cycles
-from firstpassage._distribution.law import Law, Need
-from firstpassage._distribution.quantiles import TOLERANCE, Levels, floor, quantiles
+from firstpassage._distribution.law import Law
+from firstpassage._distribution.quantiles import TOLERANCE, Levels, quantiles
+from firstpassage._distribution.split import Split
 from firstpassage._distribution.squaring import Squaring
-from firstpassage._distribution.transient import EPSILON, Curves, Transient
+from firstpassage._distribution.tails import Tails
+from firstpassage._distribution.times import numbers, read_times
+from firstpassage._distribution.transient import EPSILON, Transient
 from firstpassage._solvers.absorption import Absorption
-from firstpassage._solvers.wide import Floats, Mask, Wide
+from firstpassage._solvers.wide import Floats, Wide
 
 # The shape of an answer, and how to get it from the start's weights.
 Question: TypeAlias = tuple[tuple[int, ...], Callable[[Wide], Floats]]
@@ -29,58 +31,6 @@ _TIE = 16 * EPSILON
 _MOST_STARTS_TIMES_EDGES = 1e9
 
 
-@dataclass(frozen=True)
-class _Split:
-    """The probabilities of starting on the target, arriving later and never arriving."""
-
-    at_once: float
-    later: Wide
-    never: float
-    law: Law | None
-
-
-@dataclass(frozen=True)
-class _Times:
-    """`values` are in whole steps in discrete time, and zero where not `finite`."""
-
-    shape: tuple[int, ...]
-    values: Wide
-    finite: Mask
-    on_grid: Mask
-
-
-def _numbers(values: ArrayLike, name: str, least: float, most: float, rule: str) -> Floats:
-    numbers = _checks.doubles(values, name)
-    if (bad := ~((least <= numbers) & (numbers <= most))).any():
-        raise ValueError(f"{name} must be {rule}, not {numbers[bad][0]}")
-    return numbers
-
-
-def _read_times(times: ArrayLike, lag: float | None, log: bool) -> _Times:
-    if log:
-        given = _checks.doubles(times, "times")
-        limit = _native.LOG_LIMIT
-        rule = f"logarithms between {-limit:g} and {limit:g}, or infinite"
-        _numbers(np.where(np.isinf(given), 0, given), "times", -limit, limit, rule)
-    else:
-        given = _numbers(times, "times", 0, math.inf, "zero or positive")
-    finite = given.ravel() < math.inf
-    flat = np.where(finite, given.ravel(), -math.inf if log else 0)
-    values = Wide.exp(flat) if log else Wide(flat)
-    if lag is None:
-        return _Times(given.shape, values, finite, finite)
-
-    steps = values / lag
-    small = steps.exponent <= 52
-    count = steps.where(small).narrow()
-    # `k * lag` rounds, a running total of lags rounds more, and a logarithm loses its own size.
-    rounding = 2 * EPSILON * (1 + np.abs(np.where(values.nonzero, flat, 0)) * log)
-    near = np.maximum(rounding * count, np.minimum(1e-12 * count, 1e-6))
-    on_grid = np.abs(count - np.rint(count)) <= near
-    steps = Wide(np.rint(count)).where(small & on_grid, floor(steps))
-    return _Times(given.shape, steps, finite, on_grid & finite)
-
-
 class Distributions:
     """Keeps the work done for the latest start, which later questions about it reuse."""
 
@@ -88,7 +38,7 @@ class Distributions:
         self._absorption, self._lag = absorption, lag
         self._lock = threading.Lock()
         self._region: tuple[bytes, Squaring] | None = None
-        self._latest: tuple[bytes, _Split] | None = None
+        self._latest: tuple[bytes, Split] | None = None
 
     def require_few(self, starts: int) -> None:
         """Each start is a computation of its own."""
@@ -99,25 +49,16 @@ class Distributions:
                 "give fewer starts, or a mapping of label to weight for their mixture"
             )
 
-    def survival(self, times: ArrayLike, log_times: bool) -> Question:
-        read = _read_times(times, self._lag, log_times)
-
-        def answer(split: _Split) -> Floats:
-            arrived, remaining = self._curves(split, read, read.finite, "survival").tails.T
-            remaining = np.clip(np.where(arrived < 0.5, 1 - arrived, remaining), 0, 1)
-            # Rounding must not make the curve rise.
-            order = np.lexsort((*read.values.parts, ~read.finite))
-            remaining[order] = np.minimum.accumulate(remaining[order])
-            return np.asarray(np.minimum(split.never + split.later.narrow() * remaining, 1))
-
-        return self._question(read.shape, answer)
+    def tail(self, tail: int, times: ArrayLike, *, log: bool, log_times: bool) -> Question:
+        read = read_times(times, self._lag, log_times)
+        return self._question(read.shape, lambda split: split.tail(tail, read, log=log))
 
     def density(self, times: ArrayLike, log_times: bool) -> Question:
-        read = _read_times(times, self._lag, log_times)
+        read = read_times(times, self._lag, log_times)
 
-        def answer(split: _Split) -> Floats:
+        def answer(split: Split) -> Floats:
             asked = read.finite if log_times else read.on_grid
-            density = self._curves(split, read, asked, "density").density
+            density = split.curves(read, asked, "density").density
             density = density.where(density.mantissa > 0) * split.later
             if log_times:
                 return (density * read.values).narrow()
@@ -128,29 +69,24 @@ class Distributions:
         return self._question(read.shape, answer)
 
     def quantile(self, q: ArrayLike, log: bool) -> Question:
-        levels = _numbers(q, "q", 0, 1, "between 0 and 1")
+        levels = numbers(q, "q", 0, 1, "between 0 and 1")
 
-        def answer(split: _Split) -> Floats:
+        def answer(split: Split) -> Floats:
             return (_quantiles(split, levels.ravel()) * (self._lag or 1.0)).shown(log=log)
 
         return self._question(levels.shape, answer)
 
-    def _question(self, shape: tuple[int, ...], answer: Callable[[_Split], Floats]) -> Question:
+    def _question(self, shape: tuple[int, ...], answer: Callable[[Split], Floats]) -> Question:
         def from_weights(weights: Wide) -> Floats:
             key = np.concatenate(weights.parts).tobytes()
             with self._lock, np.errstate(under="ignore"):
                 if self._latest is None or self._latest[0] != key:
                     self._latest = key, self._split(weights)
+                if (law := self._latest[1].law) is not None:
+                    law.begin()
                 return answer(self._latest[1]).reshape(shape)
 
         return shape, from_weights
-
-    @staticmethod
-    def _curves(split: _Split, times: _Times, asked: Mask, need: Need) -> Curves:
-        curves = Curves.finished(len(asked))
-        if split.law is not None and asked.any():
-            curves.put(asked, split.law.curves(times.values[asked], need))
-        return curves
 
     @cached_property
     def _arriving(self) -> Absorption:
@@ -165,34 +101,35 @@ class Distributions:
             return lost
         return lost + absorption.system(unsure).solve(absorption.edges.times(lost))
 
-    def _split(self, weights: Wide) -> _Split:
+    def _split(self, weights: Wide) -> Split:
         absorption, total = self._absorption, weights.sum()
-        at_once = float((weights.where(absorption.target).sum() / total).narrow())
-        failure = (weights * self._failure).sum() / total
-        never = max(float(failure.narrow()), math.ulp(0)) if failure.nonzero else 0.0
+        at_once = weights.where(absorption.target).sum() / total
+        never = (weights * self._failure).sum() / total
         moving = (weights * absorption.probability).where(~absorption.target)
         if not moving.nonzero.any():
-            return _Split(at_once, Wide(0.0), never, None)
+            return Split(at_once, Wide(0.0), never, None, None)
 
         arriving, inner = self._arriving, absorption.arrives & ~absorption.target
-        start = (moving / moving.sum()).narrow()
-        inner &= arriving.edges.reached(start > 0, inner)
+        start = moving / moving.sum()
+        inner &= arriving.edges.reached(start.nonzero, inner)
         if self._region is None or self._region[0] != inner.tobytes():
-            self._region = inner.tobytes(), Squaring(Transient.within(arriving, inner))
-        law = Law(self._region[1], start[inner], arriving.mean[inner], self._lag or 1.0)
-        return _Split(at_once, moving.sum() / total, never, law)
+            chain = Transient.within(arriving.edges, arriving.hold, inner)
+            self._region = inner.tobytes(), Squaring(chain)
+        law = Law(self._region[1], start[inner].narrow(), arriving.mean[inner], self._lag or 1.0)
+        return Split(at_once, moving.sum() / total, never, law, Tails(law.chain, start[inner]))
 
 
-def _quantiles(split: _Split, q: Floats) -> Wide:
-    later = float(split.later.narrow())
+def _quantiles(split: Split, q: Floats) -> Wide:
+    at_once, later = float(split.at_once.narrow()), float(split.later.narrow())
+    never = max(float(split.never.narrow()), math.ulp(0)) if split.never.nonzero else 0.0
     # How far each level is from the two ends of the later arrivals, and the error of that.
-    below, below_error = q - split.at_once, _TIE * split.at_once
-    if split.never < 0.5:
-        above, above_error = (1 - q) - split.never, _TIE * split.never + EPSILON * (split.never > 0)
+    below, below_error = q - at_once, _TIE * at_once
+    if never < 0.5:
+        above, above_error = (1 - q) - never, _TIE * never + EPSILON * (never > 0)
     else:
-        above, above_error = later - below, _TIE * (split.at_once + later)
+        above, above_error = later - below, _TIE * (at_once + later)
     # No rounding excuses a level of 1 while some path fails.
-    possible = (q < 1) | (split.never == 0)
+    possible = (q < 1) | (never == 0)
     at_zero = possible & (below <= below_error)
     if split.law is None:
         return Wide(np.where(at_zero, 0, math.inf))
@@ -213,5 +150,5 @@ def _quantiles(split: _Split, q: Floats) -> Wide:
                 f"or far in a tail, that rounding could move the time by over {TOLERANCE:g} of "
                 "itself; ask for another level"
             )
-        times.mantissa[inside], times.exponent[inside] = found.parts
+        times.put(inside, found)
     return times

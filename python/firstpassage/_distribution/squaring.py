@@ -29,19 +29,27 @@ def _poisson(means: Floats) -> Floats:
 
 
 class Squaring:
-    """The powers do not depend on the start, so several starts share them."""
+    """The powers do not depend on the start, so several starts share them.
+
+    Costs count only what this question has used, so no route depends on earlier questions.
+    """
 
     def __init__(self, chain: Transient) -> None:
         self.chain = chain
         self._powers: list[Floats] = []
+        self._used = 0
         self._early: tuple[Floats | None, Floats] = None, np.empty(0)
+
+    def begin(self) -> None:
+        """Starts a new question."""
+        self._used = 0
 
     def seconds(self, steps: Floats) -> Floats:
         """The predicted cost of reaching each number of steps."""
         size, powers = self.chain.size + 2.0, np.log2(steps + 1) + 1
-        missing = np.maximum(powers - len(self._powers), 0)
-        room = min(_MOST_BYTES - 8 * size**2 * len(self._powers), _memory.available() / 2)
-        possible = (steps <= _MOST_STEPS) & (8 * size**2 * missing <= room)
+        missing, each = np.maximum(powers - self._used, 0), 8 * size**2
+        room = min(_MOST_BYTES, (_memory.available() + each * len(self._powers)) / 2)
+        possible = (steps <= _MOST_STEPS) & (each * powers <= room)
         if not self.chain.discrete:
             # To arrive so early, a path may need more jumps at once than the series has.
             possible &= steps >= size
@@ -50,11 +58,13 @@ class Squaring:
 
     def curves(self, start: Floats, times: Wide) -> Curves:
         chain, steps = self.chain, self.chain.steps(times)
-        if self._early[0] is not start:
-            self._early = start, self._first_steps(start)
         batches = np.split(steps, range(_BATCH, len(steps), _BATCH))
-        values = np.concatenate([self._values(self._early[1], batch) for batch in batches])
+        values = np.concatenate([self._values(self._vectors(start, batch)) for batch in batches])
         return chain.curves(values, steps, EPSILON * (32 + chain.size + 4 * np.log2(steps + 1)))
+
+    def states(self, start: Floats, steps: Floats) -> Floats:
+        """The probability of each state, with a row for each mean number of steps."""
+        return self._vectors(start, steps)[:, :-2]
 
     def _first_steps(self, start: Floats) -> Floats:
         """The states that a fraction of one step's time mixes."""
@@ -63,15 +73,20 @@ class Squaring:
             states.append(forward @ states[-1])
         return np.array(states)
 
-    def _values(self, early: Floats, steps: Floats) -> Floats:
-        chain, whole = self.chain, np.floor(steps)
+    def _vectors(self, start: Floats, steps: Floats) -> Floats:
+        if self._early[0] is not start:
+            self._early = start, self._first_steps(start)
+        early, whole = self._early[1], np.floor(steps)
         vectors = _poisson(steps - whole)[:, : len(early)] @ early
         for bit in range(int(np.frexp(whole.max())[1])):
             power = self._power(bit)
             odd = np.floor(np.ldexp(whole, -bit)) % 2 == 1
             if odd.any():
                 vectors[odd] = vectors[odd] @ power
-        inner = vectors[:, :-2]
+        return vectors
+
+    def _values(self, vectors: Floats) -> Floats:
+        chain, inner = self.chain, vectors[:, :-2]
         if chain.discrete:
             arriving = vectors[:, -2]
         else:
@@ -87,6 +102,7 @@ class Squaring:
                 power = self._first() * _LIFT**2
             power[power < NEGLIGIBLE * _LIFT**2] = 0
             self._powers.append(power / power.sum(axis=1, keepdims=True))
+        self._used = max(self._used, bit + 1)
         return self._powers[bit]
 
     def _first(self) -> Floats:

@@ -16,7 +16,7 @@ from firstpassage._distribution.transient import EPSILON, NEGLIGIBLE, Curves, Tr
 from firstpassage._solvers.wide import Floats, Positions, Wide
 
 # Rounding may add up step by step, and stays below 2e-9 over this many.
-_MOST_STEPS = 8e6
+MOST_STEPS = 8e6
 _FLUSH = 32
 # Steps on one stretch, the fewest states worth that, and the probability at which a stretch ends.
 _BLOCK = 1024
@@ -24,14 +24,14 @@ _LONG = 4 * _BLOCK
 _FAINT = 1e-40
 
 
-def _reach(mean: Floats | float) -> Floats:
+def poisson_reach(mean: Floats | float) -> Floats:
     """How far from its mean a Poisson count has a probability within a double's range."""
     return np.asarray(38 * np.sqrt(mean) + 170)
 
 
 def _poisson(mean: float) -> tuple[int, Floats]:
     """The least count that matters, and the probabilities from it upwards."""
-    mode, reach = int(mean), int(_reach(mean))
+    mode, reach = int(mean), int(poisson_reach(mean))
     first = max(mode - reach, 0)
     below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1]
     weights = np.concatenate([below, [1], np.cumprod(mean / np.arange(mode + 1, mode + reach))])
@@ -58,38 +58,48 @@ class _Progress:
 
 
 class Stepping:
-    """Remembers every step taken, so that later questions carry on from there."""
+    """Remembers every step taken, so that later questions carry on from there.
+
+    Steps come in fixed blocks, and costs count only what this question has taken. So neither a
+    value nor the choice of a route depends on earlier questions.
+    """
 
     def __init__(self, chain: Transient, start: Floats) -> None:
         self._chain = chain
         self._start = np.r_[start, 0, 0]
         self._forward = sp.csr_array(chain.step.T)
         self._progress = _Progress(self._start, np.empty((0, 3)))
+        self._taken = 0
         self._full_seconds = 1.2e-9 * (self._forward.nnz + 2 * chain.size)
         # The share of the states that a first block can reach.
         self._share = len(self._stretch(self._start)) / chain.size if chain.size > _LONG else 1.0
         self.thin = self._share < 0.5
         self._spread = math.sqrt(max(2 - 2 * np.sum(chain.step.data**2) / len(self._start), 0))
 
-    def seconds(self, steps: Floats) -> Floats:
-        """The predicted cost of reaching each number of steps."""
-        if self._progress.finished:
+    def begin(self) -> None:
+        """Starts a new question."""
+        self._taken = 0
+
+    def seconds(self, steps: Floats, *, alone: bool = False) -> Floats:
+        """The predicted cost of reaching each number of steps, from none if `alone`."""
+        taken = 0 if alone else self._taken
+        if self._progress.finished and taken == len(self._progress.record):
             return np.zeros(len(steps))
-        possible = steps <= _MOST_STEPS
+        possible = steps <= MOST_STEPS
         rows = self._rows(np.where(possible, steps, 0))
         share = self._share * (2 + 18 * self._spread * np.sqrt(rows) / _BLOCK) + 0.02
         each = 8e-6 + self._full_seconds * (np.minimum(share, 1) if self.thin else 1)
-        return np.where(possible, np.maximum(rows - len(self._progress.record), 0) * each, np.inf)
+        return np.where(possible, np.maximum(rows - taken, 0) * each, np.inf)
 
     def curves(self, times: Wide) -> Curves:
         # Later times are asked for only once everything has arrived.
-        steps = np.minimum(self._chain.steps(times), 2 * _MOST_STEPS)
+        steps = np.minimum(self._chain.steps(times), 2 * MOST_STEPS)
         record = self._record(math.ceil(self._rows(steps).max()))
         if self._chain.discrete:
             values = record.take(steps.astype(int), axis=0, mode="clip")
         else:
             values = np.tile(record[-1], (len(steps), 1))
-            for row in np.flatnonzero(steps - _reach(steps) < len(record)):
+            for row in np.flatnonzero(steps - poisson_reach(steps) < len(record)):
                 first, weights = _poisson(steps[row])
                 rows = record.take(np.arange(first, first + len(weights) + 1), axis=0, mode="clip")
                 values[row] = *(weights @ rows[:-1, :2]), weights @ rows[1:, 2]
@@ -97,18 +107,30 @@ class Stepping:
         curves.errors[:] += self.thin * _FAINT * self._chain.size * (len(record) / _FLUSH + 1)
         return curves
 
-    def state(self, steps: int) -> Floats:
-        """The probability of each state after so many steps."""
-        vector = self._start
-        for step in range(steps):
-            vector = _advance(self._forward, vector, step)
-        return np.asarray(vector[:-2])
+    def states(self, steps: Floats) -> Floats:
+        """The probability of each state, with a row for each mean number of steps."""
+        discrete, vector = self._chain.discrete, self._start
+        mixes = [(int(mean), np.ones(1)) if discrete else _poisson(mean) for mean in steps]
+        firsts, ends = np.transpose([(first, first + len(weights)) for first, weights in mixes])
+        laws, block = np.zeros((len(steps), len(vector))), np.empty((_FLUSH, len(vector)))
+        for begin in range(0, ends.max(), _FLUSH):
+            rows = np.flatnonzero((firsts < begin + _FLUSH) & (begin < ends))
+            for step in range(_FLUSH):
+                if rows.size:
+                    block[step] = vector
+                vector = _advance(self._forward, vector, step)
+            for row in rows:
+                first, weights = mixes[row]
+                weights = weights[max(begin - first, 0) : begin + _FLUSH - first]
+                laws[row] += weights @ block[max(first - begin, 0) :][: len(weights)]
+        return laws[:, :-2]
 
-    def state_seconds(self, steps: float) -> float:
-        return steps * (8e-6 + self._full_seconds) if steps <= _MOST_STEPS else math.inf
+    def states_seconds(self, steps: Floats) -> Floats:
+        rows = self._rows(np.minimum(steps, MOST_STEPS))
+        return np.where(steps <= MOST_STEPS, rows * (8e-6 + self._full_seconds), np.inf)
 
     def _rows(self, steps: Floats) -> Floats:
-        return steps + (1 if self._chain.discrete else _reach(steps) + 2)
+        return steps + (1 if self._chain.discrete else poisson_reach(steps) + 2)
 
     def _stretch(self, vector: Floats) -> Positions:
         """The states within a block's steps of those that matter, and the last two."""
@@ -125,12 +147,19 @@ class Stepping:
         progress = self._progress
         vector, blocks, count = progress.vector, [progress.record], len(progress.record)
         while count < rows and not progress.finished:
-            progress = self._block(vector, _BLOCK if self.thin else min(_BLOCK, rows - count))
+            progress = self._block(vector, self._block_end(count + 1) - count)
             vector, count = progress.vector, count + len(progress.record)
             blocks.append(progress.record)
         if len(blocks) > 1:
             self._progress = _Progress(vector, np.concatenate(blocks))
-        return self._progress.record
+        self._taken = min(max(self._taken, self._block_end(rows)), count)
+        return self._progress.record[: self._taken]
+
+    def _block_end(self, rows: int) -> int:
+        """The first blocks are short, unless finding their stretch would outweigh them."""
+        if self.thin or rows > _BLOCK:
+            return -(-rows // _BLOCK) * _BLOCK
+        return max(_FLUSH, 1 << (rows - 1).bit_length())
 
     def _block(self, whole: Floats, steps: int) -> _Progress:
         states = self._stretch(whole) if self.thin else np.arange(len(whole))

@@ -1,26 +1,24 @@
-"""A chain that is sure to arrive, and the curves that every route computes from it."""
+"""A chain with one sink, and the curves that every route computes from it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-from firstpassage._solvers.absorption import Absorption
 from firstpassage._solvers.edges import Edges
+from firstpassage._solvers.resolvent import Resolvents
 from firstpassage._solvers.system import System
-from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
-
-Complexes: TypeAlias = NDArray[np.complex128]
+from firstpassage._solvers.wide import Complexes, Floats, Mask, Positions, Wide
 
 EPSILON = float(np.finfo(float).eps)
 # Smaller probabilities are dropped, since subnormal numbers are slow.
 NEGLIGIBLE = 1e-300
+# Stepping or squaring that is predicted to take longer is not started.
+MOST_SECONDS = 180.0
 
 
 def largest(values: Wide) -> Wide:
@@ -43,11 +41,11 @@ class Curves:
 
     def put(self, places: Mask | Positions, part: Curves) -> None:
         self.tails[places], self.errors[places] = part.tails, part.errors
-        self.density.mantissa[places], self.density.exponent[places] = part.density.parts
+        self.density.put(places, part.density)
 
 
 class Transient:
-    """States `0..size−1`, and a sink after them that all reach. With `hold`, time is in steps."""
+    """States `0..size−1`, and a sink after them. With `hold`, time is in steps."""
 
     def __init__(self, edges: Edges, hold: Wide | None) -> None:
         self.edges = edges
@@ -56,18 +54,25 @@ class Transient:
         self.inner = np.arange(edges.states) < self.size
 
     @classmethod
-    def within(cls, absorption: Absorption, inner: Mask) -> Transient:
-        """The states `inner`, whose edges lead only to each other and the target."""
-        edges, size = absorption.edges, int(inner.sum())
-        place, source = np.where(inner, np.cumsum(inner) - 1, size), edges.source()
-        used = inner[source]
+    def within(cls, edges: Edges, hold: Wide | None, inner: Mask) -> Transient:
+        """The states `inner`. Their edges to any other state lead to the sink."""
+        size, source = int(inner.sum()), edges.source()
+        place, used = np.where(inner, np.cumsum(inner) - 1, size), inner[source]
         source, dest, rates = place[source[used]], place[edges.dest[used]], edges.rates(used)
-        if absorption.hold is None:
+        if hold is None:
             return cls(Edges.from_list(size + 1, source, dest, rates), None)
         # A row may total a little over 1, and that would compound.
-        hold = absorption.hold[inner]
-        totals = rates.sum_by(source, size) + hold
-        return cls(Edges.from_list(size + 1, source, dest, rates / totals[source]), hold / totals)
+        totals = rates.sum_by(source, size) + hold[inner]
+        edges = Edges.from_list(size + 1, source, dest, rates / totals[source])
+        return cls(edges, hold[inner] / totals)
+
+    def block(self, kept: Mask, member: Positions) -> Transient:
+        """Some whole classes, where `member` gives each state's. Other moves lead to the sink."""
+        source, dest = self.edges.source(), self.edges.dest
+        dest = np.where(member[source] == member[dest], dest, self.size)
+        apart = Edges.from_list(self.edges.states, source, dest, self.edges.rates())
+        hold = None if self.hold is None else Wide.concatenate([self.hold, Wide([1.0])])
+        return self.within(apart, hold, np.r_[kept, False])
 
     @property
     def discrete(self) -> bool:
@@ -76,6 +81,10 @@ class Transient:
     @cached_property
     def system(self) -> System:
         return System(self.edges, self.inner)
+
+    @cached_property
+    def resolvents(self) -> Resolvents:
+        return Resolvents(self.edges)
 
     @cached_property
     def exits(self) -> Wide:

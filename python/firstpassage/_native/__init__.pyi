@@ -12,6 +12,8 @@ __all__ = [
     "LOG_LIMIT",
     "VERSION",
     "AccuracyError",
+    "Resolvent",
+    "Stepped",
     "System",
     "all_pairs",
     "cores",
@@ -22,6 +24,7 @@ __all__ = [
     "reached",
     "reduce",
     "relaxation_time",
+    "stepped",
     "tails",
 ]
 
@@ -70,3 +73,31 @@ class System:
         points: tuple[_Wide, _Wide],
         resources: _Resources,
     ) -> tuple[_Wide, _Wide]: ...
+
+@final
+class Resolvent:
+    def __new__(
+        cls,
+        system: System,
+        network: _Network,
+        exits: _Wide,
+        shift: _Wide,
+        wide: bool,
+        resources: _Resources,
+    ) -> Self: ...
+    def polynomials(
+        self, law: _Wide, power: int, weights: Sequence[_Floats], resources: _Resources
+    ) -> _Wide: ...
+
+@final
+class Stepped:
+    @property
+    def law(self) -> _Wide: ...
+    @property
+    def arrived(self) -> _Wide: ...
+    @property
+    def remaining(self) -> _Wide: ...
+
+def stepped(
+    chances: _Network, hold: _Wide, law: _Wide, steps: int, resources: _Resources
+) -> Stepped: ...

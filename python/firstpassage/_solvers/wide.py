@@ -9,15 +9,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from firstpassage import _native
+
 Floats: TypeAlias = NDArray[np.float64]
+Complexes: TypeAlias = NDArray[np.complex128]
 Mask: TypeAlias = NDArray[np.bool_]
 Positions: TypeAlias = NDArray[np.integer[Any]]
 
 # Below every real exponent, so that sums need no special case for zero.
 _ZERO_EXPONENT = -1e200
-# ln 2 in two parts, the first short enough for its multiples to be exact.
-_LN2_HEAD = float.fromhex("0x1.62e42feep-1")
-_LN2_TAIL = 1.9082149292705877e-10
 
 
 def _scaled(mantissa: Floats, exponent: Floats) -> Floats:
@@ -26,7 +26,7 @@ def _scaled(mantissa: Floats, exponent: Floats) -> Floats:
 
 
 class Wide:
-    """Immutable. A mantissa may be negative, infinite or NaN; exponents are whole doubles."""
+    """Only `put` changes one. A mantissa may be negative, infinite or NaN; exponents are whole."""
 
     __slots__ = ("exponent", "mantissa")
     __array_ufunc__ = None
@@ -44,8 +44,7 @@ class Wide:
     @classmethod
     def exp(cls, logs: ArrayLike) -> Wide:
         logs = np.asarray(logs, np.float64)
-        power = np.rint(np.where(np.isfinite(logs), logs, 0.0) / math.log(2))
-        return cls(np.exp((logs - power * _LN2_HEAD) - power * _LN2_TAIL), power)
+        return cls(*_native.ensemble.exp(logs.ravel())).reshape(*logs.shape)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Wide]) -> Wide:
@@ -66,6 +65,9 @@ class Wide:
 
     def __getitem__(self, index: Any) -> Wide:
         return Wide(self.mantissa[index], self.exponent[index])
+
+    def put(self, index: Mask | Positions, values: Wide) -> None:
+        self.mantissa[index], self.exponent[index] = values.parts
 
     def reshape(self, *shape: int) -> Wide:
         return Wide(self.mantissa.reshape(shape), self.exponent.reshape(shape))
@@ -109,6 +111,17 @@ class Wide:
         exponent = self.exponent.max(initial=_ZERO_EXPONENT)
         return Wide(_scaled(self.mantissa, self.exponent - exponent).sum(), exponent)
 
+    def sum_rows(self) -> Wide:
+        """A column with the total of each row."""
+        exponent = self.exponent.max(axis=1, keepdims=True)
+        aligned = _scaled(self.mantissa, self.exponent - exponent)
+        return Wide(aligned.sum(axis=1, keepdims=True), exponent)
+
+    def combined(self, weights: Floats) -> Wide:
+        """`weights @ self`, for weights of a moderate size."""
+        exponent = self.exponent.max(axis=0)
+        return Wide(weights @ _scaled(self.mantissa, self.exponent - exponent), exponent)
+
     def sum_by(self, group: Positions, groups: int) -> Wide:
         """The total of each group, where entry `k` belongs to `group[k]`."""
         exponent = np.full(groups, _ZERO_EXPONENT)
@@ -117,11 +130,8 @@ class Wide:
         return Wide(np.bincount(group, aligned, groups), exponent)
 
     def log(self) -> Floats:
-        # Keeping small exponents inside the logarithm keeps it accurate near 1.
-        inside = np.clip(self.exponent, -1, 1)
-        with np.errstate(divide="ignore"):
-            head = np.log(_scaled(self.mantissa, inside))
-        return np.asarray(head + (self.exponent - inside) * math.log(2))
+        mantissa, exponent = np.broadcast_arrays(*self.parts)
+        return _native.ensemble.ln(mantissa.ravel(), exponent.ravel()).reshape(mantissa.shape)
 
     def narrow(self) -> Floats:
         """The nearest doubles: infinite or zero where out of range."""

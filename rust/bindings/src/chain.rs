@@ -40,7 +40,7 @@ pub struct System(Mutex<route::System>);
 
 impl System {
     /// Only ever called without the GIL, so that Python threads can share a system.
-    fn locked(&self) -> MutexGuard<'_, route::System> {
+    pub fn locked(&self) -> MutexGuard<'_, route::System> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -149,16 +149,4 @@ pub fn all_pairs<'py>(
 ) -> PyResult<NewWide<'py>> {
     let (network, clocks) = (network.view()?, clocks.to_vec()?);
     Ok(new_wide(py, &run(py, resources, |control| chain::all_pairs(network, &clocks, control))?))
-}
-
-#[pyfunction]
-pub fn relaxation_time(
-    py: Python<'_>,
-    conductances: NetworkArrays<'_>,
-    weights: WideArrays<'_>,
-    resources: Resources,
-) -> PyResult<(f64, f64)> {
-    let (network, weights) = (conductances.view()?, weights.to_vec()?);
-    let time = run(py, resources, |control| chain::relaxation_time(network, &weights, control))?;
-    Ok((time.mantissa(), time.exponent()))
 }

@@ -7,6 +7,7 @@ mod explain;
 #[cfg(target_os = "linux")]
 mod huge_pages;
 mod running;
+mod spectrum;
 mod tails;
 
 #[pyo3::pymodule]
@@ -14,15 +15,15 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::chain::{
-        System, all_pairs, fates, iterated_times, reached, reduce, relaxation_time,
-    };
+    use crate::chain::{System, all_pairs, fates, iterated_times, reached, reduce};
     #[pymodule_export]
     use crate::ensemble::ensemble_module;
     #[pymodule_export]
     use crate::explain::explain_module;
     #[pymodule_export]
     use crate::running::{AccuracyError, cores};
+    #[pymodule_export]
+    use crate::spectrum::{Resolvent, Stepped, relaxation_time, stepped};
     #[pymodule_export]
     use crate::tails::tails_module;
 

@@ -10,8 +10,10 @@ use crate::error::{Error, Result};
 use crate::factor::Factor;
 use crate::number::{Lanes, Real, Scalar, add_scaled, dot, zeros};
 
-/// The relative residual at which an eigenvalue is accepted.
-const TOLERANCE: f64 = 1e-10;
+/// The relative error that an accepted eigenvalue may have.
+const TOLERANCE: f64 = 1e-9;
+/// A slower mode can hide only if the start overlaps it by less than this share of what is usual.
+const UNSEEN: f64 = 1e-5;
 const MOST_STEPS: usize = 100_000;
 
 /// One thread's memory. Vectors are in the plan's order.
@@ -22,7 +24,6 @@ pub struct Lanczos<S: Real> {
     vectors: [Vec<S::Lanes>; 3],
     diagonal: Vec<S::Lanes>,
     beside: Vec<S::Lanes>,
-    ritz: [Vec<S::Lanes>; 2],
 }
 
 impl<S: Real> Lanczos<S> {
@@ -34,7 +35,6 @@ impl<S: Real> Lanczos<S> {
             vectors: [zeros(states), zeros(states), zeros(states)],
             diagonal: Vec::new(),
             beside: Vec::new(),
-            ritz: [Vec::new(), Vec::new()],
         }
     }
 
@@ -53,6 +53,7 @@ impl<S: Real> Lanczos<S> {
             || {
                 let zero = S::Lanes::zero();
                 self.begin(&factor.plan.order, weights);
+                let unseen = S::Lanes::splat(UNSEEN * UNSEEN / self.roots.len() as f64);
                 let (mut largest, mut next_test) = (zero, 4);
                 while wanted.any() {
                     control.check()?;
@@ -64,10 +65,9 @@ impl<S: Real> Lanczos<S> {
                     if self.diagonal.len() == next_test {
                         next_test += 3.max(next_test / 16);
                         let value = largest_eigenvalue(&self.diagonal, &self.beside);
-                        let residual =
-                            ritz_residual(&self.diagonal, &self.beside, value, &mut self.ritz);
-                        let found =
-                            residual.if_below(value * S::Lanes::splat(TOLERANCE), wanted, zero);
+                        let limit = value * S::Lanes::splat(1.0 + TOLERANCE);
+                        let found = weight_beyond(&self.diagonal, &self.beside, limit)
+                            .if_below(unseen, wanted, zero);
                         largest = zero.if_below(found, value, largest);
                         wanted = wanted - found;
                     }
@@ -80,13 +80,14 @@ impl<S: Real> Lanczos<S> {
     #[inline(always)]
     fn begin(&mut self, order: &[u32], weights: &[S]) {
         let [previous, current, _] = &mut self.vectors;
-        // A fixed start with no pattern, so that it overlaps every mode.
+        // A fixed start with no pattern and no small entry, so that it overlaps every mode.
         let mut noise = 0x2545_f491_4f6c_dd1du64;
         for (k, &state) in order.iter().enumerate() {
             self.roots[k] = S::from_wide(weights[state as usize].to_wide().sqrt());
             self.equilibrium[k] = self.roots[k].to_lanes();
             noise = noise.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
-            current[k] = Lanes::splat((noise >> 11) as f64 / (1u64 << 53) as f64 - 0.5);
+            let uniform = (noise >> 11) as f64 / (1u64 << 53) as f64 - 0.5;
+            current[k] = Lanes::splat(uniform + 0.25f64.copysign(uniform));
             previous[k] = Scalar::zero();
         }
         normalize(&mut self.equilibrium, Scalar::zero());
@@ -161,37 +162,19 @@ fn largest_eigenvalue<V: Lanes>(diagonal: &[V], beside: &[V]) -> V {
     high
 }
 
-/// The residual of the Ritz vector of the `largest` eigenvalue: some eigenvalue of the operator
-/// lies within that distance. Inverse iteration finds the vector even if the start barely overlaps
-/// it, where a recurrence from either end would lose it.
+/// A bound on the start's squared overlap with all modes at or above `limit`, which exceeds every
+/// eigenvalue of the Lanczos matrix. A small residual would show only that *some* mode is near.
+///
+/// The Lanczos polynomials `p(k)` are orthonormal under those overlaps, and grow beyond `limit`.
+/// So the bound is `1 / Σ p(k)²` there (the inequality of Chebyshev, Markov and Stieltjes).
 #[inline(always)]
-fn ritz_residual<V: Lanes>(
-    diagonal: &[V],
-    beside: &[V],
-    largest: V,
-    [inverse_pivots, vector]: &mut [Vec<V>; 2],
-) -> V {
-    let (shift, last) = (largest * V::splat(1.0 + 2e-14), diagonal.len() - 1);
-    inverse_pivots.clear();
-    let mut returning = V::zero();
+fn weight_beyond<V: Lanes>(diagonal: &[V], beside: &[V], limit: V) -> V {
+    let (mut returning, mut polynomial, mut total) = (V::zero(), V::splat(1.0), V::splat(1.0));
     for (&own, &next) in diagonal.iter().zip(beside) {
-        let inverse = ((shift - own) - returning).recip();
-        inverse_pivots.push(inverse);
-        returning = next * next * inverse;
+        let growth = ((limit - own) - returning) / next;
+        returning = next / growth;
+        polynomial = polynomial * growth;
+        total = polynomial.mul_add(polynomial, total);
     }
-    vector.clear();
-    vector.resize(last + 1, V::splat(1.0));
-    let mut growth = V::zero();
-    for _ in 0..3 {
-        for k in 0..last {
-            vector[k + 1] = (beside[k] * inverse_pivots[k]).mul_add(vector[k], vector[k + 1]);
-        }
-        let mut after = V::zero();
-        for k in (0..=last).rev() {
-            after = beside[k].mul_add(after, vector[k]) * inverse_pivots[k];
-            vector[k] = after;
-        }
-        growth = normalize(vector, V::zero());
-    }
-    growth.recip() + (beside[last] * vector[last]).abs()
+    total.recip()
 }

@@ -1,4 +1,10 @@
-//! The relaxation time of one reversible chain.
+//! One chain in time: its relaxation time if it is reversible, and the steps that move a law on.
+
+mod resolvent;
+mod stepping;
+
+pub use resolvent::{Polynomials, Resolvent};
+pub use stepping::{Stepped, stepped};
 
 use crate::control::Control;
 use crate::error::{Result, ensure};
