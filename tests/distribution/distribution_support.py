@@ -92,7 +92,7 @@ class Certified:
 
     def log_timescales(self):
         logs = self._edges[2]
-        with flint.ctx.workprec(int(300 + 2 * self.n * np.ptp([0, *logs]))):
+        with flint.ctx.workprec(int(300 + 4 * np.ptp([0, *logs]))):
             values = flint.acb_mat(self._generator()).eig(algorithm="approx")
             rates = [-abs(1 + z).log() if self.discrete else -z.real for z in values]
             return -np.array([float(rate.log()) for rate in sorted(r.mid() for r in rates)[1:]])
