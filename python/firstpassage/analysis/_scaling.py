@@ -4,14 +4,15 @@ With many samples, a power law misses the points by far more than their errors, 
 sizes are not asymptotic. A plain weighted fit would then follow whichever size has most samples,
 with an error that means nothing. So every fit here adds one variance to all points, just enough
 to bring χ² down to its degrees of freedom (the rule of Paule and Mandel). Where the law holds,
-that variance vanishes and the fit is the usual weighted one.
+that variance vanishes and the fit is the usual weighted one. A few sizes measure that variance
+poorly, so its part of the error is widened as Student's t demands.
 """
 
 import math
 import numbers
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -28,6 +29,10 @@ from firstpassage.analysis._digest import (
 
 Floats = NDArray[np.float64]
 
+# Scatter may hide behind a χ² that is small by chance, so the error allows for it from this far
+# below the degrees of freedom. Calibrated by benches/error_bars.py.
+_BENEFIT_OF_DOUBT = 0.75
+
 
 @dataclass(frozen=True, eq=False)
 class ScalingExponent:
@@ -35,7 +40,7 @@ class ScalingExponent:
 
     Attributes:
         value: The exponent.
-        error: Its standard error, including any scatter about the power law.
+        error: Its error, including any scatter about the power law and the doubt about it.
         statistical_error: The error that the sample counts alone would leave.
         prefactor: The fitted law at size 1.
         reduced_chi2: Near 1 if the power law holds within the errors. NaN for two sizes.
@@ -63,7 +68,20 @@ def scaling_exponent(
 ) -> ScalingExponent:
     """Fit ψ in `mean ∝ size^ψ`, or with `of="width"` in `width ∝ size^ψ`.
 
-    `frame` holds two or more sizes of one model, with the other parameters fixed.
+    Args:
+        frame: Two or more sizes of one model, with its other parameters fixed: a polars frame,
+            or the folder of a run.
+        of: "mean" or "width".
+        column: The quantity to study.
+
+    Raises:
+        ValueError: The rows mix models, a value is not finite, a size has fewer than 10 samples,
+            or the statistic is not positive.
+
+    >>> import polars as pl
+    >>> frame = pl.concat(fp.sample(fp.models.SelfAffineWalk(L), 500) for L in (10, 20))
+    >>> round(fp.analysis.scaling_exponent(frame).value, 1)
+    0.6
     """
     check_statistic(of)
     return fit_power(digest(frame, column).groups, of)
@@ -145,7 +163,9 @@ def fit_offset_power(groups: Sequence[Group], of: str) -> tuple[float, float]:
     except (RuntimeError, OptimizeWarning):
         raise CannotEstimate("too few samples to fit an exponent beside a constant") from None
     chi2 = np.sum(((best[0] + best[1] * sizes ** best[2] - values) / errors) ** 2)
-    return float(best[2]), math.sqrt(covariance[2, 2] * max(1.0, chi2 / (len(sizes) - 3)))
+    error, freedom = math.sqrt(covariance[2, 2]), len(sizes) - 3
+    scattered = error * math.sqrt(chi2 / (freedom - _BENEFIT_OF_DOUBT))
+    return float(best[2]), _widened(error, scattered, freedom)
 
 
 def _points_to_fit(groups: Sequence[Group], of: str, least: int) -> tuple[Floats, Floats, Floats]:
@@ -172,11 +192,30 @@ def _weighted(x: Floats, y: Floats, dy: Floats) -> Line:
 def _with_scatter(x: Floats, y: Floats, dy: Floats) -> Line:
     from scipy.optimize import brentq
 
-    def excess(scatter: float) -> float:
-        return _weighted(x, y, np.hypot(dy, scatter)).chi2 - (len(x) - 2)
+    plain, freedom = _weighted(x, y, dy), len(x) - 2
 
-    if len(x) == 2 or excess(0.0) <= 0:
-        return _weighted(x, y, dy)
-    # No residual about the best line exceeds the range of y, so this brackets the root.
-    scatter = brentq(excess, 0.0, 2 * np.ptp(y), xtol=1e-16, maxiter=500)
-    return _weighted(x, y, np.hypot(dy, scatter))
+    def scattered_down_to(chi2: float) -> Line:
+        def excess(scatter: float) -> float:
+            return _weighted(x, y, np.hypot(dy, scatter)).chi2 - chi2
+
+        if plain.chi2 <= chi2:
+            return plain
+        # No residual about the best line exceeds the range of y, so this brackets the root.
+        scatter = brentq(excess, 0.0, 4 * np.ptp(y), xtol=1e-16, maxiter=500)
+        return _weighted(x, y, np.hypot(dy, scatter))
+
+    if freedom == 0:
+        return plain
+    error = _widened(plain.error, scattered_down_to(freedom - _BENEFIT_OF_DOUBT).error, freedom)
+    return replace(scattered_down_to(freedom), error=error)
+
+
+def _widened(statistical: float, scattered: float, freedom: int) -> float:
+    """The error of a fit, given its errors with no scatter and with the most that is plausible.
+
+    Where scatter dominates, two of these errors are Student's interval for 95.4%.
+    """
+    from scipy.special import ndtr, stdtrit
+
+    excess = max(scattered**2 - statistical**2, 0.0) * (1 - _BENEFIT_OF_DOUBT / freedom)
+    return math.sqrt(statistical**2 + excess * (stdtrit(freedom, ndtr(2)) / 2) ** 2)
