@@ -17,6 +17,8 @@ __all__ = [
     "models",
     "plots",
     "read",
+    "recover",
+    "report",
     "run",
     "sample",
 ]
@@ -26,7 +28,8 @@ if _typing.TYPE_CHECKING:
     from firstpassage._chain import Chain, Passage, ReactiveFlux, Renormalized
     from firstpassage._formats import read
     from firstpassage._native import AccuracyError
-    from firstpassage._studies.runs import load, run
+    from firstpassage._reports.sources import report
+    from firstpassage._studies.runs import load, recover, run
     from firstpassage._studies.sampling import sample
 
     __version__: str
@@ -40,6 +43,8 @@ else:
         "Renormalized": "_chain",
         "load": "_studies.runs",
         "read": "_formats",
+        "recover": "_studies.runs",
+        "report": "_reports.sources",
         "run": "_studies.runs",
         "sample": "_studies.sampling",
     }

@@ -13,6 +13,7 @@ import firstpassage as fp
 from certified import assert_logs_close
 from firstpassage import _memory, _native
 from firstpassage.models import SelfAffineWalk, SherringtonKirkpatrick, SpinModel
+from firstpassage.models._records import Origin
 
 # The middle temperatures put some lanes in doubles and their neighbours in wide exponents.
 MODELS = [
@@ -79,7 +80,7 @@ def test_every_simd_level_agrees_with_the_scalar_path(model, observable, method,
     def solve(level):
         logs = np.empty(19)
         plan = model._plan(observable, method, level)
-        plan.sample((1, model.size, 0), np.empty(0), logs, _memory.resources(), None)
+        plan.sample(Origin(1, model.size, 0), np.empty(0), logs, _memory.resources(), None)
         return logs
 
     approximate = method == "iterate" or observable == "relaxation_time"
@@ -159,14 +160,14 @@ def test_ctrl_c_stops_work_that_would_take_days():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: SherringtonKirkpatrick(7), "even.*7 is odd"),
+        (lambda: SherringtonKirkpatrick(1), "size"),
         (lambda: SherringtonKirkpatrick(40), "size must be a whole number from 2 to 26"),
         (lambda: SherringtonKirkpatrick(4, j0=np.nan), "j0"),
         (lambda: SherringtonKirkpatrick(4, temperature=0), "temperature must be positive"),
         (lambda: SherringtonKirkpatrick(4, rule="kawasaki"), "rule must be one of"),
         (lambda: SelfAffineWalk(2), "size"),
         (lambda: SelfAffineWalk(9, hurst=1), "hurst"),
-        (lambda: SelfAffineWalk(9, dimension=3), "dimension"),
+        (lambda: SelfAffineWalk(9, dimension=4), "dimension"),
         (lambda: SpinModel(4, [(0, 4)], mean=0, std=1), r"term \(0, 4\)"),
         (lambda: SpinModel(4, [(1, 1)], mean=0, std=1), "twice"),
         (lambda: SpinModel(4, [(0, 1)], mean=[0, 1], std=1), "mean must be"),

@@ -293,7 +293,8 @@ def test_loading_the_wrong_folder_points_to_the_right_one(tmp_path):
     with pytest.raises(ValueError, match="no folder"):
         fp.load(tmp_path / "inner")
     fp.run(SK(4), 10, tmp_path / "inner")
-    with pytest.raises(ValueError, match=r"Choose one of: .*inner"):
+    fp.run(SelfAffineWalk(5), 10, tmp_path / "other")
+    with pytest.raises(ValueError, match=r"model=.*Choose one of: .*inner"):
         fp.load(tmp_path)
 
 

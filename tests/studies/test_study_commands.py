@@ -38,7 +38,7 @@ def test_sample_sk(tmp_path):
     ("line", "named"),
     [
         ("ising --sizes 4 --samples 10", "ising"),
-        ("sk --sizes 5 --samples 10", "even"),
+        ("sk --sizes 1 --samples 10", "size"),
         ("sk --sizes 4,x --samples 10", "'x'"),
         ("sk --sizes 4,4 --samples 10", "twice"),
         ("sk --sizes 4,6 --samples 10,000", "1e4"),

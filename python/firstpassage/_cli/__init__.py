@@ -8,8 +8,7 @@ from typing import Annotated
 
 import typer
 
-from firstpassage._cli import report, reproduce, sample, solve
-from firstpassage._native import VERSION
+from firstpassage._cli import recover, report, reproduce, sample, solve
 
 app = typer.Typer(
     help="First-passage times of Markov chains, by exact state elimination.",
@@ -20,12 +19,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (reproduce.reproduce, sample.sample, report.report, solve.solve):
+for _command in (reproduce.reproduce, sample.sample, report.report, recover.recover, solve.solve):
     app.command()(_command)
 
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from firstpassage._native import VERSION
+
         print(f"firstpassage {VERSION}")
         raise typer.Exit
 

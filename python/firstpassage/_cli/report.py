@@ -12,16 +12,17 @@ if TYPE_CHECKING:
 
 
 def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, or of reproduce.")],
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="The folder of a run, of a sweep, or of reproduce.")
+    ],
     out: Annotated[
         Path | None, Option(metavar="FOLDER", help="Where to write. Default: DIR itself.")
     ] = None,
 ) -> None:
-    """Write a run's tables, fits and figures as one HTML page."""
-    from firstpassage._reports import reproduce, study
+    """Write a study's tables, fits and figures as one HTML page."""
+    from firstpassage._reports import sources
 
-    write = reproduce.present if reproduce.is_study(folder) else study.write_report
-    announce(*write(folder, out or folder))
+    announce(*sources.write(folder, out))
 
 
 def announce(page: Path, blocks: list[Block]) -> None:

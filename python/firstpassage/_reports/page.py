@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 PAGE = "report.html"
 FIGURES = "figures"
 
-_PANEL_INCHES = (5.2, 3.9)
+_PANEL_INCHES = (5.2, 4.7)
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
        max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
@@ -32,9 +33,15 @@ p { max-width: 50rem; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
 th, td { padding: .2rem 1.6rem .2rem 0; text-align: left; }
 th { border-bottom: 1px solid #57606a; font-weight: 500; }
+td { vertical-align: top; }
+table.wraps td:last-child { white-space: normal; }
 tbody tr:nth-child(even) { background: #f6f8fa; }
+dl { display: grid; grid-template-columns: auto 1fr; gap: .4rem 1.2rem; max-width: 58rem; }
+dt { font-weight: 600; overflow-wrap: normal; }
+dd { margin: 0; }
 figure { display: inline-block; vertical-align: top; width: 32rem; max-width: 100%;
          margin: 1rem 1rem 1rem 0; }
+figure.wide { width: 66rem; }
 img { width: 100%; }
 figcaption, footer { font-size: .875rem; color: #57606a; }
 footer { margin-top: 3rem; }
@@ -57,13 +64,27 @@ class Table:
     caption: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    wraps: bool = False
+    """Whether the last column may run over several lines of the page."""
 
     def __str__(self) -> str:
-        lines = [self.header, *self.rows]
+        lines = [self.header, *self.rows] if self.header else [*self.rows]
         widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-        lines.insert(1, ["-" * width for width in widths])
+        if self.header:
+            lines.insert(1, ["-" * width for width in widths])
         text = ("   ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
-        return "\n".join([self.caption, *text])
+        return "\n".join([self.caption, *text] if self.caption else text)
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Topics, each with a few sentences."""
+
+    entries: Sequence[tuple[str, str]]
+
+    def __str__(self) -> str:
+        lines = (f"{topic}: {text}" for topic, text in self.entries)
+        return "\n".join(textwrap.fill(line, 100, subsequent_indent="    ") for line in lines)
 
 
 @dataclass(frozen=True)
@@ -71,27 +92,33 @@ class Picture:
     name: str
     caption: str
     draw: Callable[[Axes], object]
+    wide: bool = False
 
 
-Block = Heading | Note | Table | Picture
+Block = Heading | Note | Table | Facts | Picture
 
 
 def write_page(folder: Path, title: str, blocks: Sequence[Block]) -> Path:
-    """Write the page, which needs no other file, and each of its pictures as PNG and PDF."""
-    body = "\n".join(_html(folder, block) for block in blocks)
-    page = folder / PAGE
+    """Write the page, and each of its pictures as PNG and PDF."""
+    footer = f"Errors are one standard error. The figures are also in {FIGURES}/, as PNG and PDF."
+    text = as_html(title, blocks, footer, lambda each: save_figure(folder, each.name, [each]))
     folder.mkdir(parents=True, exist_ok=True)
-    page.write_text(
+    (folder / PAGE).write_text(text, encoding="utf-8", errors="backslashreplace")
+    return folder / PAGE
+
+
+def as_html(
+    title: str, blocks: Sequence[Block], footer: str, png: Callable[[Picture], bytes]
+) -> str:
+    """Return a page that needs no other file. `png` draws a picture."""
+    body = "\n".join(_html(block, png) for block in blocks)
+    return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<link rel="icon" href="data:,">\n<title>{escape(title)}</title>\n'
         f"<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{escape(title)}</h1>\n{body}\n"
-        f"<footer>Made by firstpassage {VERSION}. Errors are one standard error. "
-        f"The figures are also in {FIGURES}/, as PNG and PDF.</footer>\n</body>\n</html>\n",
-        encoding="utf-8",
-        errors="backslashreplace",
+        f"<footer>Made by firstpassage {VERSION}. {escape(footer)}</footer>\n</body>\n</html>\n"
     )
-    return page
 
 
 def save_figure(folder: Path, name: str, pictures: Sequence[Picture]) -> bytes:
@@ -109,7 +136,7 @@ def save_figure(folder: Path, name: str, pictures: Sequence[Picture]) -> bytes:
             ax = figure.add_subplot(rows, columns, rank + 1)
             picture.draw(ax)
             if len(pictures) > 1:
-                ax.set_title(f"({chr(ord('a') + rank)})", loc="left")
+                ax.set_title(f"({chr(ord('a') + rank)})", loc="left", x=-0.12)
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=200)
         (folder / FIGURES).mkdir(parents=True, exist_ok=True)
@@ -121,10 +148,10 @@ def save_figure(folder: Path, name: str, pictures: Sequence[Picture]) -> bytes:
 
 
 def as_text(blocks: Sequence[Block]) -> str:
-    """Return the headings, tables and warnings, for a terminal."""
+    """Return the headings, tables, facts and warnings, for a terminal."""
     parts = []
     for block in blocks:
-        if isinstance(block, Table):
+        if isinstance(block, Table | Facts):
             parts.append(str(block))
         elif isinstance(block, Heading):
             parts.append(f"== {block.text} ==")
@@ -133,28 +160,37 @@ def as_text(blocks: Sequence[Block]) -> str:
     return "\n\n".join(parts)
 
 
-def _html(folder: Path, block: Block) -> str:
+def _html(block: Block, png: Callable[[Picture], bytes]) -> str:
     match block:
         case Heading(text):
             return f"<h2>{escape(text)}</h2>"
         case Note(text, warning):
-            kind = ' class="warning"' if warning else ""
-            return f"<p{kind}>{escape(text)}</p>"
-        case Table(caption, header, rows):
+            return f"<p{_class('warning', warning)}>{escape(text)}</p>"
+        case Table(caption, header, rows, wraps):
+            title = f"<p>{escape(caption)}</p>\n" if caption else ""
+            head = f"<thead>{_row('th', header)}</thead>\n" if header else ""
             body = "\n".join(_row("td", row) for row in rows)
             return (
-                f'<div class="table"><p>{escape(caption)}</p>\n<table>\n'
-                f"<thead>{_row('th', header)}</thead>\n<tbody>\n{body}\n</tbody>\n</table></div>"
+                f'<div class="table">{title}<table{_class("wraps", wraps)}>\n'
+                f"{head}<tbody>\n{body}\n</tbody>\n</table></div>"
             )
-        case Picture(name, caption):
+        case Facts(entries):
+            items = (f"<dt>{escape(topic)}</dt><dd>{escape(text)}</dd>" for topic, text in entries)
+            return "<dl>" + "\n".join(items) + "</dl>"
+        case Picture(name, caption, _, wide):
             try:
-                png = base64.b64encode(save_figure(folder, name, [block])).decode()
+                data = base64.b64encode(png(block)).decode()
             except CannotEstimate as reason:
-                return _html(folder, Note(f"No figure {name}: {reason}.", warning=True))
+                return _html(Note(f"No figure {name}: {reason}.", warning=True), png)
             return (
-                f'<figure><img alt="{escape(name)}" src="data:image/png;base64,{png}">'
+                f"<figure{_class('wide', wide)}>"
+                f'<img alt="{escape(name)}" src="data:image/png;base64,{data}">'
                 f"<figcaption>{escape(caption)}</figcaption></figure>"
             )
+
+
+def _class(name: str, applies: bool) -> str:
+    return f' class="{name}"' if applies else ""
 
 
 def _row(tag: str, cells: Sequence[str]) -> str:

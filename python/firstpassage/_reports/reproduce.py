@@ -12,6 +12,7 @@ import numpy as np
 
 from firstpassage import plots
 from firstpassage._reports import study as report
+from firstpassage._reports import tables
 from firstpassage._reports.page import (
     FIGURES,
     PAGE,
@@ -31,7 +32,7 @@ from firstpassage.analysis._digest import CannotEstimate, Digest, Group
 from firstpassage.analysis._names import with_error
 from firstpassage.analysis._stream import stream_run
 from firstpassage.models import Model, SelfAffineWalk, SherringtonKirkpatrick
-from firstpassage.plots._study import _LEGEND, _UNDER_THE_ARCH
+from firstpassage.plots._canvas import legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -120,7 +121,7 @@ def present(
         data.append(Digest(stream_run(contents, f"log_{part.observable}", first)))
     walk, spins, relaxation = data
     fewer = ", ".join(f"{g.moments.samples:,} at N = {_size(g)}" for g in relaxation.groups)
-    overlay = f"Open squares are the log of the relaxation time, from fewer samples: {fewer}."
+    overlay = f"Open symbols are the log of the relaxation time, from fewer samples: {fewer}."
     panels = [
         Picture(
             "walk-distribution",
@@ -144,17 +145,17 @@ def present(
     )
     details: list[Block] = [
         Heading("Self-affine walk (H = 0.5), from the centre of an L × L square to its boundary"),
-        report.or_reason(report.summary_table, walk),
+        tables.or_reason(tables.summary_table, walk),
         *panels[:2],
-        report.or_reason(report.scaling_table, walk),
+        tables.or_reason(tables.scaling_table, walk),
         report.SCALING_NOTE,
         Heading("Sherrington–Kirkpatrick ferromagnet (J0 = 2), from all up to zero magnetisation"),
-        report.or_reason(report.summary_table, spins),
-        report.or_reason(report.summary_table, relaxation),
+        tables.or_reason(tables.summary_table, spins),
+        tables.or_reason(tables.summary_table, relaxation),
         *panels[2:],
-        report.or_reason(report.scaling_table, spins),
+        tables.or_reason(tables.scaling_table, spins),
         Note("The mean is nearly a + bN with a large a, so its log-log slope is far below 1."),
-        report.or_reason(report.tail_table, spins),
+        tables.or_reason(tables.tail_table, spins),
         report.TAIL_NOTE,
         Picture(
             "sk-width-slopes",
@@ -196,6 +197,10 @@ def _exponents(walk: Digest, spins: Digest, relaxation: Digest) -> Table:
         fit = _scaling.fit_power(groups, of)
         return fit.value, fit.error
 
+    def slope(groups: list[Group]) -> tuple[float, float]:
+        line = _scaling.fit_line(groups, "mean")
+        return line.slope, line.error
+
     def eta(data: Digest, group: Group) -> tuple[float, float]:
         fit = _tail.fit_tail(data, group, _ABOVE)
         return fit.value, fit.error
@@ -206,6 +211,7 @@ def _exponents(walk: Digest, spins: Digest, relaxation: Digest) -> Table:
 
     add("walk: ψ in mean Γ ∝ L^ψ", "ψ = H = 0.5", partial(power, walk.groups, "mean"))
     rows.append(["walk: the same slope without disorder", f"{_diffusion_slope(walk):.3f}", "–"])
+    add("spins: b in mean Γ = a + b N", "–", partial(slope, spins.groups))
     offset_power = partial(_scaling.fit_offset_power, spins.groups, "mean")
     add("spins: ψ in mean Γ = a + b N^ψ", "1 (linear)", offset_power)
     for data, name in [(spins, "Γ"), (relaxation, "relaxation")]:
@@ -241,10 +247,10 @@ def _draw_rescaled(spins: Digest, relaxation: Digest, ax: Axes) -> None:
     plots.rescaled_distribution(spins, ax, above=_ABOVE)
     handles, labels = ax.get_legend_handles_labels()
     plots.rescaled_distribution(relaxation, ax, above=None)
-    # The overlay shares the sizes' colours, so one entry explains it.
-    (square,) = ax.plot([], [], "s", color="black", markersize=3.5, markerfacecolor="none")
-    labels.append("relaxation time")
-    ax.legend([*handles, square], labels, **_LEGEND, **_UNDER_THE_ARCH)
+    # The overlay shares the sizes' markers, so one entry explains it.
+    (symbol,) = ax.plot([], [], "o", color="black", markersize=3.5, markerfacecolor="none")
+    labels.append("open: relaxation time")
+    legend(ax, [*handles, symbol], labels)
     ax.set_xlabel("u = (Γ − mean) / width")
 
 

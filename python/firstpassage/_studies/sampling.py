@@ -110,11 +110,11 @@ def sample(
     _memory.require(
         8.0 * count * (1 + len(names)), f"a frame of {count} samples (run() writes to disk)"
     )
-    logs = {name: np.empty(count) for name in names}
+    parameters, logs = model.parameters, {name: np.empty(count) for name in names}
     with _reporting(progress, f"{model.model}({model.size})", count) as report:
         model._fill(logs, int(seed), int(first), method, threads and int(threads), report)
         report(count)
-    return as_frame(model.parameters, int(first), logs)
+    return as_frame(parameters, int(first), logs)
 
 
 def as_frame(parameters: Mapping[str, Parameter], first: int, logs: Logs) -> pl.DataFrame:
@@ -149,7 +149,7 @@ def check_progress(progress: object) -> None:
 
 @contextmanager
 def _reporting(
-    progress: bool | Callable[[int], object] | None, title: str, total: int
+    progress: bool | Callable[[int], object] | None, title: str, total: int | None
 ) -> Iterator[Callable[[int], object]]:
     if callable(progress):
         yield progress
@@ -169,7 +169,7 @@ def _reporting(
         yield report
 
 
-def _open_bar(stack: ExitStack, title: str, total: int) -> Callable[[int], object]:
+def _open_bar(stack: ExitStack, title: str, total: int | None) -> Callable[[int], object]:
     from rich.console import Console
     from rich.markup import escape
     from rich.progress import Progress

@@ -1,7 +1,7 @@
 """Statistics of barriers, with error bars, in memory that does not grow with the sample count.
 
-Each function takes a polars DataFrame or LazyFrame, or the folder of a run, and studies one
-`column` of it. Rows are grouped by their model parameters, so different models are never pooled.
+Each function takes a polars DataFrame or LazyFrame, or the folder of a run or a sweep, and studies
+one `column` of it. Rows are grouped by their model parameters, so models are never pooled.
 """
 
 from firstpassage.analysis._scaling import ScalingExponent, scaling_exponent

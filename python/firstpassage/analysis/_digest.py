@@ -25,12 +25,21 @@ class CannotEstimate(ValueError):
     """The samples do not support this estimate. A report says so and goes on."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Group:
     """The samples of one model."""
 
     parameters: dict[str, Any]
     moments: Moments
+    infinite: int = 0
+    """The samples that are not in `moments`, which only a digest of finite values allows."""
+
+    @property
+    def share(self) -> tuple[float, float]:
+        """The share of finite samples, and its error. Agresti and Coull's form is never zero."""
+        total = self.moments.samples + self.infinite
+        padded = (self.moments.samples + 2) / (total + 4)
+        return self.moments.samples / total, math.sqrt(padded * (1 - padded) / (total + 4))
 
     @property
     def family(self) -> Key:
@@ -84,10 +93,13 @@ class Histogram:
 
 
 class Digest:
-    """One column of samples. Moments take one pass over it, and each binning another."""
+    """One column of samples. Moments take one pass over it, and each binning another.
 
-    def __init__(self, stream: Stream) -> None:
-        self.stream = stream
+    With `finite_only`, infinite samples are counted apart, and whoever shows the rest must say so.
+    """
+
+    def __init__(self, stream: Stream, *, finite_only: bool = False) -> None:
+        self.stream, self.finite_only = stream, finite_only
         self._histograms: dict[tuple[float, float], dict[Key, Histogram]] = {}
 
     @property
@@ -96,8 +108,21 @@ class Digest:
 
     @property
     def groups(self) -> list[Group]:
-        """The models present, by family and then by size."""
+        """The models that have finite samples, by family and then by size."""
+        if found := [group for group in self.all_groups if group.moments.samples]:
+            return found
+        raise CannotEstimate(f"no sample has a finite {self.column}, so there is no mean or width")
+
+    @property
+    def all_groups(self) -> list[Group]:
         return list(self._groups.values())
+
+    @property
+    def has_infinite(self) -> bool:
+        return any(group.infinite for group in self.all_groups)
+
+    def only(self, size: int) -> "Digest":
+        return Digest(self.stream.only(size), finite_only=self.finite_only)
 
     def families(self) -> list[list[Group]]:
         families: dict[Key, list[Group]] = {}
@@ -136,8 +161,13 @@ class Digest:
                 groups[key] = Group(dict(zip(self.stream.schema, key, strict=True)), Moments())
             finite = np.isfinite(values)
             if not finite.all():
-                unusable[key] += int((~finite).sum())
-                example[key], values = values[~finite][0], values[finite]
+                others, values = values[~finite], values[finite]
+                if self.finite_only:
+                    groups[key].infinite += int(np.isinf(others).sum())
+                    others = others[np.isnan(others)]
+                if len(others):
+                    unusable[key] += len(others)
+                    example[key] = others[0]
             if len(values):
                 with np.errstate(over="ignore", invalid="ignore"):
                     groups[key].moments.add(values)
@@ -160,7 +190,7 @@ class Digest:
         return (
             f"{self.column} is not finite in {count:,} of the {group.moments.samples + count:,} "
             f"samples of {group} ({cause}), so it has no mean or width. To study the others "
-            f"alone, filter on polars.col({self.column!r}).is_finite()"
+            f"alone, filter on polars.col({self.column!r}).is_finite(), or see report()"
         )
 
     def _count(self, step: float, origin: float) -> dict[Key, Histogram]:
@@ -178,7 +208,8 @@ class Digest:
                 histograms[key] = Histogram(origin, step, int(low), empty)
         seen: Counter[Key] = Counter()
         for key, values in self.stream:
-            if histogram := histograms.get(key):
+            values = values[np.isfinite(values)] if self.finite_only else values
+            if len(values) and (histogram := histograms.get(key)):
                 found = bins(values, self._groups[key].moments) - histogram.first
                 if found.min() >= 0 and found.max() < len(histogram.counts):
                     counts = np.bincount(found.astype(np.intp))
@@ -198,10 +229,8 @@ Samples: TypeAlias = pl.DataFrame | pl.LazyFrame | str | os.PathLike[str] | Dige
 
 def digest(frame: Samples, column: str, size: int | None = None) -> Digest:
     """Open `frame`. A report passes one digest to every table and plot, to read the data once."""
-    if isinstance(frame, Digest) and size is None:
-        return frame
-    stream = frame.stream if isinstance(frame, Digest) else open_stream(frame, column)
-    return Digest(stream if size is None else stream.only(size))
+    data = frame if isinstance(frame, Digest) else Digest(open_stream(frame, column))
+    return data if size is None else data.only(size)
 
 
 def describe(parameters: dict[str, Any]) -> str:

@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from firstpassage._studies.runs.loading import Contents, inspect
+from firstpassage import _forks
+from firstpassage._studies.runs.loading import Contents, Study, inspect_study
 
 Key = tuple[Any, ...]
 
@@ -55,10 +56,11 @@ class Stream:
 
 
 def open_stream(source: object, column: str) -> Stream:
+    _forks.require_polars("the analysis")
     if isinstance(source, str | os.PathLike):
-        contents = inspect(Path(source))
-        contents.require_complete()
-        return stream_run(contents, column)
+        study = inspect_study(Path(source))
+        study.require_complete()
+        return stream_study(study, column)
     if not isinstance(source, pl.DataFrame | pl.LazyFrame):
         raise ValueError(
             "expected a polars DataFrame, a LazyFrame or the folder of a run, not "
@@ -70,15 +72,20 @@ def open_stream(source: object, column: str) -> Stream:
 
 def stream_run(contents: Contents, column: str, first: dict[int, int] | None = None) -> Stream:
     """Stream a checked run, or the `first` so many samples of some of its sizes."""
-    scans = {size: contents.scan(size) for size in first or contents.files}
-    schema = _parameter_schema(next(iter(scans.values())), column)
-    parts = [
-        (
-            scan.select(schema.names()).head(1).collect().row(0),
-            scan.head(first[size]) if first else scan,
-        )
-        for size, scan in scans.items()
-    ]
+    if first is None:
+        return _stream_models([contents.scan(size) for size in contents.files], column)
+    return _stream_models(
+        [contents.scan(size).head(count) for size, count in first.items()], column
+    )
+
+
+def stream_study(study: Study, column: str) -> Stream:
+    return _stream_models(study.scans(), column)
+
+
+def _stream_models(scans: Sequence[pl.LazyFrame], column: str) -> Stream:
+    schema = _parameter_schema(scans[0], column)
+    parts = [(scan.head(1).select(schema.names()).collect().row(0), scan) for scan in scans]
     return Stream(column, schema, parts)
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,31 +15,36 @@ from firstpassage.analysis._digest import (
     Group,
     Histogram,
     Samples,
-    describe,
     digest,
-    varying,
 )
-from firstpassage.analysis._names import column_symbol, size_symbol, with_error
+from firstpassage.analysis._names import size_symbol, with_error
 from firstpassage.analysis._scaling import Floats
+from firstpassage.plots._canvas import Canvas, Style, plain_log_scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_LEGEND: dict[str, Any] = {"frameon": False, "fontsize": "small", "labelspacing": 0.3}
-# matplotlib's choice of a free corner overlooks error bars.
-_OUTSIDE: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "columnspacing": 0.8}
-_UNDER_THE_ARCH: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0.12, 0.01)}
-
 
 def distribution(frame: Samples, ax: Axes | None = None, *, column: str = "log_time") -> Axes:
-    """Draw the probability density of `column`, one curve for each model and size."""
+    """Draw the probability density of `column`, one curve for each model and size.
+
+    Each curve ends five widths past its mean, and its band is one standard error.
+
+    Args:
+        frame: A polars frame, or the folder of a run or a sweep.
+        ax: The Axes to draw on, which is returned. The default is pyplot's current one.
+        column: The quantity to study.
+
+    Raises:
+        ValueError: A value is not finite, or no model has 10 samples that differ.
+    """
     data = digest(frame, column)
-    canvas = _Canvas(ax, data)
+    canvas = Canvas(ax, data)
     for group, histogram, style in _histograms(canvas, data):
         mean, width = group.moments.mean, group.moments.width
         density, error = (part / width for part in histogram.density())
         x = mean + width * histogram.centres
-        canvas.ax.plot(x, density, **{**style, "marker": ""})
+        canvas.ax.plot(x, density, **style, markevery=max(1, round(0.5 / histogram.step)))
         low = np.maximum(density - error, 0)
         canvas.ax.fill_between(x, low, density + error, color=style["color"], alpha=0.25, lw=0)
     # A few far samples would squeeze the bulk into a corner. The rescaled plot shows those.
@@ -55,14 +60,21 @@ def rescaled_distribution(
 ) -> Axes:
     """Draw Q(u), u = (x - mean)/width, on a log scale for each model and size.
 
-    The tail of the best-sampled size is fitted above u = `above`, if it has enough samples.
-    `above=None` leaves the fit out.
+    Args:
+        frame: A polars frame, or the folder of a run or a sweep.
+        ax: The Axes to draw on, which is returned. The default is pyplot's current one.
+        above: The best-sampled size's tail is fitted from this u upwards, if it has enough
+            samples. None leaves the fit out.
+        column: The quantity to study.
+
+    Raises:
+        ValueError: A value is not finite, or no model has 10 samples that differ.
     """
     threshold = None if above is None else _tail.check_threshold(above)
     data = digest(frame, column)
-    canvas = _Canvas(ax, data)
+    canvas = Canvas(ax, data)
     for _, histogram, style in _histograms(canvas, data):
-        style |= {"linestyle": "", "markersize": 3.5 if canvas.overlay else 2.5, "elinewidth": 0.5}
+        style |= {"linestyle": "", "markersize": 3.5, "elinewidth": 0.5}
         canvas.ax.errorbar(*_pooled(histogram), **style)
     canvas.ax.set_yscale("log")
     canvas.ax.set_yticks([], minor=True)
@@ -73,11 +85,12 @@ def rescaled_distribution(
             u = np.linspace(
                 threshold, (best.moments.maximum - best.moments.mean) / best.moments.width
             )
-            label = f"{canvas.name(best)}: η = {with_error(fit.value, fit.error)}"
+            eta = with_error(fit.value, fit.error)
+            label = f"{canvas.name(best)}, u > {threshold:g}: η = {eta}"
             curve = np.exp(fit.a - fit.b * u**fit.value)
             canvas.ax.plot(u, curve, canvas.line, color="black", lw=0.9, zorder=3, label=label)
     name = "x" if canvas.overlay else canvas.symbol
-    return canvas.finish(f"u = ({name} − mean) / width", "Q(u)", _UNDER_THE_ARCH)
+    return canvas.finish(f"u = ({name} − mean) / width", "Q(u)")
 
 
 def scaling(
@@ -90,11 +103,19 @@ def scaling(
 ) -> Axes:
     """Draw the mean or the width against size, for each model, with its fit if there is one.
 
-    The axes are logarithmic and the fit a power law, or with `log=False` both are linear.
+    Args:
+        frame: A polars frame, or the folder of a run or a sweep.
+        ax: The Axes to draw on, which is returned. The default is pyplot's current one.
+        of: "mean" or "width".
+        log: Whether the axes are logarithmic and the fit a power law. Otherwise both are linear.
+        column: The quantity to study.
+
+    Raises:
+        ValueError: A value is not finite, or `log` is set and the statistic is not positive.
     """
     _scaling.check_statistic(of)
     data = digest(frame, column)
-    canvas = _Canvas(ax, data)
+    canvas = Canvas(ax, data)
     for family, style in canvas.families():
         sizes, values, errors = _scaling.points(family, of)
         if log and (values <= 0).any():
@@ -112,22 +133,28 @@ def scaling(
         canvas.ax.errorbar(sizes, values, errors, **{**style, "linestyle": ""})
     canvas.size_axis(log)
     if log:
-        _plain_log_scale(canvas.ax)
-    first, last = data.groups[0].moments, data.groups[-1].moments
-    rising = getattr(first, of) < getattr(last, of)
+        plain_log_scale(canvas.ax)
     subject = "" if canvas.overlay else f" of {canvas.symbol}"
-    return canvas.finish(
-        size_symbol(data.groups), of + subject, {"loc": "upper left"} if rising else None
-    )
+    return canvas.finish(size_symbol(data.groups), of + subject)
 
 
 def local_slopes(
     frame: Samples, ax: Axes | None = None, *, of: str = "mean", column: str = "log_time"
 ) -> Axes:
-    """Draw the log-log slope of the mean or the width between neighbouring sizes."""
+    """Draw the log-log slope of the mean or the width between neighbouring sizes.
+
+    Args:
+        frame: A polars frame, or the folder of a run or a sweep.
+        ax: The Axes to draw on, which is returned. The default is pyplot's current one.
+        of: "mean" or "width".
+        column: The quantity to study.
+
+    Raises:
+        ValueError: The samples allow no scaling fit, as in `analysis.scaling_exponent`.
+    """
     _scaling.check_statistic(of)
     data = digest(frame, column)
-    canvas = _Canvas(ax, data)
+    canvas = Canvas(ax, data)
     for family, style in canvas.families():
         slopes = _scaling.fit_power(family, of).local_slopes
         middles = np.sqrt(
@@ -136,7 +163,7 @@ def local_slopes(
         style["label"] = f"{of} of {style['label']}"
         canvas.ax.errorbar(middles, slopes["slope"], slopes["slope_error"].to_numpy(), **style)
     canvas.size_axis(log=True)
-    return canvas.finish(size_symbol(data.groups), "local log-log slope", _OUTSIDE | {"ncols": 2})
+    return canvas.finish(size_symbol(data.groups), "local log-log slope")
 
 
 def tail_windows(
@@ -146,10 +173,20 @@ def tail_windows(
     above: Iterable[float] = _tail.WINDOWS,
     column: str = "log_time",
 ) -> Axes:
-    """Draw the tail exponent η against the start of its window, for each model and size."""
+    """Draw the tail exponent η against the start of its window, for each model and size.
+
+    Args:
+        frame: A polars frame, or the folder of a run or a sweep.
+        ax: The Axes to draw on, which is returned. The default is pyplot's current one.
+        above: Where each window starts, in widths past the mean.
+        column: The quantity to study.
+
+    Raises:
+        ValueError: A value is not finite, or no window allows a fit.
+    """
     data = digest(frame, column)
     table = _tail.tail_windows(data, above=above)
-    canvas = _Canvas(ax, data)
+    canvas = Canvas(ax, data)
     parts = table.iter_slices(table.height // len(data.groups))
     for rank, ((_, style), part) in enumerate(zip(canvas.models(), parts, strict=True)):
         fits = part.drop_nulls("eta")
@@ -157,77 +194,10 @@ def tail_windows(
             # Side by side, so that the error bars do not hide each other.
             x = fits["above"].to_numpy() + 0.12 * ((rank + 0.5) / len(data.groups) - 0.5)
             canvas.ax.errorbar(x, fits["eta"], fits["eta_error"].to_numpy(), **style)
-    columns = 5 if varying(data.groups) in ([], ["size"]) else 2
-    place = _OUTSIDE | {"ncols": columns}
-    return canvas.finish("start of the window in u", "tail exponent η", place)
+    return canvas.finish("start of the window in u", "tail exponent η")
 
 
-class _Canvas:
-    """An Axes, with the colours and labels that one call gives its curves."""
-
-    def __init__(self, ax: Axes | None, data: Digest) -> None:
-        self.groups, self._families = data.groups, data.families()
-        if ax is None:
-            from matplotlib import pyplot
-
-            ax = pyplot.gca()
-        self.ax = ax
-        self.overlay = ax.get_legend() is not None
-        self.line = "--" if self.overlay else "-"
-        self.symbol = _literal(column_symbol(data.column))
-
-    def name(self, group: Group) -> str:
-        names = varying(self.groups) or [name for name in group.parameters if name == "size"]
-        spelt = {"size": size_symbol(self.groups), "temperature": "T", "hurst": "H"}
-        pairs = [f"{spelt.get(name, name)} = {group.parameters[name]}" for name in names]
-        return _literal(", ".join(pairs)) or "all samples"
-
-    def models(self) -> Iterator[tuple[Group, dict[str, Any]]]:
-        from matplotlib import colormaps
-
-        colours = colormaps["viridis"](np.linspace(0, 0.88, len(self.groups)))
-        for group, colour in zip(self.groups, colours, strict=True):
-            suffix = f", {self.symbol}" if self.overlay else ""
-            yield group, self._style(tuple(colour), self.name(group) + suffix)
-
-    def families(self) -> Iterator[tuple[Sequence[Group], dict[str, Any]]]:
-        names = varying([family[0] for family in self._families])
-        taken = len(self.ax.containers)
-        for rank, family in enumerate(self._families):
-            told = {name: value for name, value in family[0].family if name in names}
-            suffix = f", {_literal(describe(told))}" if told else ""
-            yield family, self._style(f"C{taken + rank}", self.symbol + suffix)
-
-    def size_axis(self, log: bool) -> None:
-        sizes = {group.parameters["size"] for group in self.groups}
-        if self.overlay:
-            sizes |= set(self.ax.get_xticks())
-        if log:
-            self.ax.set_xscale("log")
-        ticks = sorted(sizes)[:: 1 + len(sizes) // 13]
-        self.ax.set_xticks(ticks, [f"{size:g}" for size in ticks])
-        self.ax.set_xticks([], minor=True)
-
-    def finish(self, xlabel: str, ylabel: str, place: dict[str, Any] | None = None) -> Axes:
-        self.ax.set(xlabel=xlabel, ylabel=ylabel)
-        self.ax.tick_params(which="both", direction="in", top=True, right=True)
-        self.ax.legend(**_LEGEND, **(place or {}))
-        return self.ax
-
-    def _style(self, colour: object, label: str) -> dict[str, Any]:
-        return {
-            "color": colour,
-            "label": label,
-            "linestyle": self.line,
-            "linewidth": 1.2,
-            "marker": "s" if self.overlay else "o",
-            "markersize": 4.5,
-            "markeredgewidth": 0.7,
-            "markerfacecolor": "none" if self.overlay else colour,
-        }
-
-
-def _histograms(canvas: _Canvas, data: Digest) -> Iterator[tuple[Group, Histogram, dict[str, Any]]]:
+def _histograms(canvas: Canvas, data: Digest) -> Iterator[tuple[Group, Histogram, Style]]:
     """Bin each model to suit its sample count. One with too few is only named in the legend."""
     refusals = []
     for group, style in canvas.models():
@@ -257,23 +227,3 @@ def _pooled(histogram: Histogram) -> tuple[Floats, Floats, Floats]:
     scale = totals[-1] * histogram.step * np.diff([*cuts, len(histogram.counts)])
     u = np.add.reduceat(histogram.centres * histogram.counts, cuts) / counts
     return u, counts / scale, np.sqrt(counts) / scale
-
-
-def _plain_log_scale(ax: Axes) -> None:
-    """Make y logarithmic, with ordinary numbers where it spans too little for powers of ten."""
-    from matplotlib import ticker
-
-    ax.set_yscale("log")
-    low, high = ax.get_ylim()
-    if high < 100 * low:
-        narrow = high < 5 * low
-        ax.yaxis.set_major_locator(
-            ticker.AutoLocator() if narrow else ticker.LogLocator(subs=(1, 2, 5))
-        )
-        ax.yaxis.set_major_formatter(ticker.ScalarFormatter())
-        ax.yaxis.set_minor_locator(ticker.NullLocator())
-
-
-def _literal(text: str) -> str:
-    """Keep matplotlib from reading text as mathematics, or hiding it for a leading underscore."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")

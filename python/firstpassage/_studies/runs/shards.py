@@ -11,9 +11,8 @@ from typing import Any
 import polars as pl
 
 from firstpassage._native import VERSION
-from firstpassage._studies.runs.manifest import Ensemble, Manifest
+from firstpassage._studies.runs.manifest import SHARDS, Ensemble, Manifest
 
-SHARDS = "shards"
 _KEY = "firstpassage"
 _NAME = re.compile(r"size(\d+)-(\d+)\.parquet")
 # As in tar, the checksum lies inside the file and is taken with its own digits blank.
@@ -42,25 +41,20 @@ class Shard:
         label = {
             **self._identity(),
             "samples": frame.height,
+            "shard_samples": self.ensemble.shard_samples,
             "package_version": VERSION,
             "crc32": _BLANK.decode(),
         }
         buffer = io.BytesIO()
-        frame.write_parquet(buffer, metadata={_KEY: json.dumps(label)})
+        frame.rechunk().write_parquet(buffer, metadata={_KEY: json.dumps(label)})
         data = buffer.getvalue()
         digits, checksum = _checksum(data)
         return data[: digits.start] + checksum + data[digits.stop :]
 
     def samples_held(self, folder: Path) -> int:
         """Count the samples on disk: none if the file is absent, damaged or another run's."""
-        try:
-            data = self.path(folder).read_bytes()
-        except FileNotFoundError:
+        if (label := read_label(self.path(folder))) is None:
             return 0
-        digits, checksum = _checksum(data)
-        if data[digits] != checksum:
-            return 0
-        label = json.loads(pl.read_parquet_metadata(io.BytesIO(data))[_KEY])
         ours = all(label.get(name) == value for name, value in self._identity().items())
         return label["samples"] if ours and label["samples"] <= self.ensemble.shard_samples else 0
 
@@ -74,10 +68,27 @@ class Shard:
         }
 
 
+def read_label(path: Path) -> dict[str, Any] | None:
+    """What a shard says of itself, or None if it is absent or damaged."""
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        return None
+    digits, checksum = _checksum(data)
+    if data[digits] != checksum:
+        return None
+    return dict(json.loads(pl.read_parquet_metadata(io.BytesIO(data))[_KEY]))
+
+
+def listing(folder: Path) -> list[tuple[int, int, Path]]:
+    """The size, index and path of every file that is named as a shard, in order."""
+    names = ((_NAME.fullmatch(path.name), path) for path in (folder / SHARDS).glob("*.parquet"))
+    return sorted((int(name[1]), int(name[2]), path) for name, path in names if name)
+
+
 def present(folder: Path, run: Manifest, ensemble: Ensemble) -> list[Shard]:
     """List the ensemble's shards that have a file, sound or not, in order."""
-    names = (_NAME.fullmatch(path.name) for path in (folder / SHARDS).glob("*.parquet"))
-    indices = {int(name[2]) for name in names if name and int(name[1]) == ensemble.size}
+    indices = {index for size, index, _ in listing(folder) if size == ensemble.size}
     return [Shard(run, ensemble, index) for index in sorted(indices) if index < ensemble.shards]
 
 

@@ -3,7 +3,7 @@
 Workers send their results back and never touch the folder, so they need no shared file system.
 """
 
-import os
+import pickle
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
@@ -14,19 +14,16 @@ from importlib import import_module
 from importlib.util import find_spec
 
 import numpy as np
-import polars as pl
-from numpy.typing import NDArray
 
+from firstpassage import _forks
 from firstpassage._studies.runs.shards import Shard
+from firstpassage._studies.sampling import Logs, as_frame
 from firstpassage.models import Model
-
-Logs = dict[str, NDArray[np.float64]]
 
 # Results wait in the caller's memory until they are written, so the work in flight is bounded.
 _BYTES_IN_FLIGHT = 2**28
 _TASKS_IN_FLIGHT = 2048
 
-_IMPORTED_BY = os.getpid()
 # A worker unpickles a new model for each task. Keeping the last one keeps its symbolic plan.
 _warm: dict[tuple[str, int], Model] = {}
 
@@ -35,13 +32,14 @@ _warm: dict[tuple[str, int], Model] = {}
 class Task:
     """Consecutive shards of one model, solved in one call to the engine."""
 
+    part: int
+    """The model's place among those of the call to `run`."""
     model: Model
     shards: tuple[Shard, ...]
     threads: int | None
 
-    @property
-    def size(self) -> int:
-        return self.shards[0].ensemble.size
+    def __reduce__(self) -> tuple[Callable[..., "Task"], tuple[object, ...]]:
+        return _unpack, (self.part, _pack(self.model), self.shards, self.threads)
 
     @property
     def samples(self) -> int:
@@ -59,13 +57,7 @@ class Task:
 
     def encode(self, logs: Logs) -> list[bytes]:
         first = self.shards[0].first
-        frame = pl.DataFrame(
-            {
-                "sample": np.arange(first, first + self.samples, dtype=np.int64),
-                **self.shards[0].ensemble.parameters,
-                **{f"log_{name}": values for name, values in logs.items()},
-            }
-        ).cast({pl.Int32: pl.Int64})
+        frame = as_frame(self.shards[0].ensemble.parameters, first, logs)
         return [each.encode(frame.slice(each.first - first, each.samples)) for each in self.shards]
 
 
@@ -105,19 +97,29 @@ def compute_on(executor: Executor, tasks: Iterable[Task]) -> Results:
             future.cancel()
 
 
+def _pack(model: Model) -> bytes:
+    """cloudpickle carries functions that a worker could not import, such as a lambda."""
+    return bytes(
+        import_module("cloudpickle" if find_spec("cloudpickle") else "pickle").dumps(model)
+    )
+
+
+def _unpack(part: int, model: bytes, shards: tuple[Shard, ...], threads: int | None) -> Task:
+    return Task(part, pickle.loads(model), shards, threads)
+
+
 def _pickled_bytes(model: Model) -> int:
     """Weigh the copy of the model that travels with each task."""
-    pickle = import_module("cloudpickle" if find_spec("cloudpickle") else "pickle")
     # Threads need no pickle, and an executor that does will report the failure itself.
     with suppress(Exception):
-        return len(pickle.dumps(model))
+        return len(_pack(model))
     return 0
 
 
 def _compute_shards(task: Task, token: str) -> list[bytes] | Logs:
-    model = _warm.get((token, task.size), task.model)
+    model = _warm.get((token, task.part), task.model)
     _warm.clear()
-    _warm[token, task.size] = model
+    _warm[token, task.part] = model
     logs = task.solve(model, lambda _: None)
-    # polars deadlocks in a forked process, which therefore leaves the encoding to its parent.
-    return task.encode(logs) if os.getpid() == _IMPORTED_BY else logs
+    # Where a fork has stopped polars, the encoding is left to the parent.
+    return task.encode(logs) if _forks.polars_works() else logs
