@@ -15,7 +15,7 @@ EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.MULTILI
 
 # A module imports only from earlier layers, or from its own package.
 LAYERS = [
-    {"_native", "_checks"},
+    {"_native", "_checks", "_forks"},
     {"_memory"},
     {"_solvers"},
     {"_distribution", "_released"},

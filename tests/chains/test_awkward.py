@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import firstpassage as fp
+from firstpassage._solvers.system import System
 
 INF, NAN = math.inf, math.nan
 
@@ -196,7 +197,9 @@ def test_harmless_underflow_stays_in_doubles():
     passage = chain.first_passage(index[:, [0, -1]].ravel())
     across = np.arange(20)
     assert_allclose(passage.mean(), np.tile(across * (19 - across) / 2, 3000), rtol=1e-12)
-    *_, used_wide_exponents = passage._absorption.certain.native.cost()
+    system = System(chain._edges, passage._absorption.certain.inner)
+    system.times()
+    *_, used_wide_exponents = system.native.cost()
     assert not used_wide_exponents
 
 

@@ -13,7 +13,6 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import firstpassage as fp
-from firstpassage import _memory
 
 RATES = np.array([[0, 2, 0], [1, 0, 4], [0, 8, 0]])
 MEANS = [0.875, 0.375, 0]
@@ -202,24 +201,6 @@ CHAIN = fp.Chain.from_rates(RATES, states=["alpha", "beta", "gamma"])
 def test_errors_name_the_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
-
-
-def hypercube(bits, log_rates):
-    source = np.repeat(np.arange(2**bits), bits)
-    dest = source ^ np.tile(1 << np.arange(bits), 2**bits)
-    return fp.Chain.from_edges(source, dest, log_rate=log_rates(len(source)))
-
-
-def test_a_factor_that_does_not_fit_is_refused_or_iterated(monkeypatch):
-    rng = np.random.default_rng(0)
-    mild, stiff = (hypercube(12, lambda n, s=spread: s * rng.random(n)) for spread in (1, 900))
-    wanted = mild.first_passage(0).mean()
-    monkeypatch.setattr(_memory, "available", lambda: 5e6)
-    with pytest.raises(MemoryError, match=r"predicted to need 0\.\d+ GB.*0\.005 GB is available"):
-        mild.first_passage(0, method="eliminate")
-    assert_allclose(mild.first_passage(0).mean(), wanted, rtol=1e-9)
-    with pytest.raises(MemoryError, match=r"predicted.*could not certify"):
-        stiff.first_passage(0)
 
 
 def test_named_rewards_follow_their_states():

@@ -89,29 +89,20 @@ def test_every_simd_level_agrees_with_the_scalar_path(model, observable, method,
 
 @pytest.mark.parametrize("rule", ["metropolis", "glauber"])
 @pytest.mark.parametrize("temperature", [2, 1, 0.5, 0.25, 0.1, 0.01])
-def test_the_certificate_is_right_or_declines(temperature, rule):
+def test_iteration_is_right_at_any_temperature(temperature, rule):
     model = SherringtonKirkpatrick(10, temperature=temperature, rule=rule)
-    declined = 0
-    for index, eliminated in enumerate(times(model, 24, method="eliminate")):
-        try:
-            assert_logs_close(times(model, 1, first=index, method="iterate"), eliminated, 1e-9)
-        except fp.AccuracyError as error:
-            assert f"sample {index}: iteration could not certify" in str(error)
-            declined += 1
-    if temperature >= 0.5:
-        assert declined == 0
-    if temperature <= 0.01:
-        assert declined == 24
+    eliminated = times(model, 24, method="eliminate")
+    assert_logs_close(times(model, 24, method="iterate"), eliminated, 1e-9)
 
 
 def test_auto_eliminates_what_it_cannot_certify(monkeypatch):
-    model = SherringtonKirkpatrick(12, temperature=0.15)
-    with pytest.raises(fp.AccuracyError):
-        times(model, 16, method="iterate")
-    assert_logs_close(times(model, 16), times(model, 16, method="eliminate"), 1e-9)
+    model = SherringtonKirkpatrick(12, temperature=1e-9)
+    with pytest.raises(fp.AccuracyError, match="sample 0: iteration could not certify"):
+        times(model, 4, method="iterate")
+    assert_logs_close(times(model, 4), times(model, 4, method="eliminate"), 1e-9)
     monkeypatch.setattr(_memory, "available", lambda: 1.5e7)
     with pytest.raises(MemoryError, match=r"sample \d+: iteration could not certify.*predicted"):
-        times(SherringtonKirkpatrick(14, temperature=0.01), 1)
+        times(SherringtonKirkpatrick(14, temperature=1e-9), 1)
 
 
 def test_relaxation_when_the_first_guess_barely_overlaps_the_slowest_mode():
@@ -178,7 +169,7 @@ def test_ctrl_c_stops_work_that_would_take_days():
         (lambda: fp.sample(MODELS[0], 1, threads=0), "threads"),
         (lambda: fp.sample(MODELS[0], 1, observables=["mean"]), "observable must be one of"),
         (lambda: fp.sample(MODELS[0], 1, observables=["escape"]), "avoid="),
-        (lambda: fp.sample(MODELS[0], 1, observables=["moment_2"], method="iterate"), "only"),
+        (lambda: fp.sample(MODELS[0], 1, observables=["relaxation_time"], method="iterate"), "no"),
         (lambda: fp.sample(SelfAffineWalk(5, temperature=1e-30), 1, first=4), "sample 4.*1e12"),
     ],
 )

@@ -12,6 +12,7 @@ from firstpassage import _checks
 from firstpassage._chain import notebook, pairs
 from firstpassage._chain.coarse import CoarseModels
 from firstpassage._chain.constructors import Constructors
+from firstpassage._chain.fates import Fates
 from firstpassage._chain.flux import ReactiveFlux
 from firstpassage._chain.inputs import Steps
 from firstpassage._chain.labels import LabelArray, Labels, States, Weights
@@ -22,12 +23,11 @@ from firstpassage._solvers import reduction
 from firstpassage._solvers.absorption import Absorption
 from firstpassage._solvers.edges import Edges
 from firstpassage._solvers.kemeny import kemeny
+from firstpassage._solvers.solver import METHODS
 from firstpassage._solvers.wide import Floats, Mask, Wide
 
-METHODS = ("auto", "eliminate", "iterate")
 
-
-class Chain(Constructors, Relaxation, CoarseModels):
+class Chain(Constructors, Fates, Relaxation, CoarseModels):
     """An immutable Markov chain. Make one with a `from_` method or `firstpassage.read`.
 
     A set of states is a label, a group's name, a sequence of labels or a Boolean mask. Every
@@ -55,20 +55,42 @@ class Chain(Constructors, Relaxation, CoarseModels):
     def first_passage(
         self, target: States, *, avoid: States = None, method: str = "auto"
     ) -> Passage:
-        """The first passage to `target`, where `avoid` absorbs too. Factorises once.
+        """The first passage to `target`. Nothing is solved until a question is asked of it.
 
-        `method` is for the mean: "eliminate", "iterate" (certified to 1e-9, or an error), or
-        "auto", which iterates only if the factor would not fit in memory.
+        Args:
+            target: The set of states that counts as arrival.
+            avoid: A path that enters one of these states stops there and never arrives.
+            method: "eliminate" is exact to rounding. "iterate" proves each component to a relative
+                1e-9, or raises `AccuracyError`. "auto" eliminates whatever is cheap, iterates where
+                that is clearly faster, and turns to the other when one cannot answer.
+
+        Raises:
+            ValueError: If a label is unknown, the target is empty, or the two sets overlap.
+
+        >>> chain = fp.Chain.from_edges(["a", "b", "b"], ["b", "a", "c"], rate=[1, 2, 1])
+        >>> round(chain.first_passage("c").mean("a"), 9)
+        4.0
         """
-        passage = self._passage(target, avoid, _checks.choice(method, "method", METHODS))
-        _ = passage._absorption.mean
-        return passage
+        return self._passage(target, avoid, _checks.choice(method, "method", METHODS))
 
     def escape_probability(
-        self, target: States, avoid: States, start: Start = None, *, log: bool = False
+        self,
+        target: States,
+        avoid: States,
+        start: Start = None,
+        *,
+        log: bool = False,
+        method: str = "auto",
     ) -> Answer:
-        """The probability of reaching `target` before `avoid`."""
-        return self._passage(target, avoid, "eliminate").probability(start, log=log)
+        """The probability of reaching `target` before `avoid`, also called the committor.
+
+        `start` and `log` are as for `Passage.probability`, and the rest as for `first_passage`.
+
+        >>> chain = fp.Chain.from_edges(["b", "b"], ["a", "c"], rate=[1, 3])
+        >>> round(chain.escape_probability("c", avoid="a", start="b"), 9)
+        0.75
+        """
+        return self.first_passage(target, avoid=avoid, method=method).probability(start, log=log)
 
     def eliminate(self, states: States) -> Renormalized:
         """Removes states by the renormalization rules."""
@@ -79,17 +101,21 @@ class Chain(Constructors, Relaxation, CoarseModels):
         )
         return Renormalized(self._labels, edges, Wide(np.ones(edges.states))).eliminate(states)
 
-    def stationary(self, start: Start = None, *, log: bool = False) -> Floats:
+    def stationary(self, start: Start = None, *, log: bool = False, method: str = "auto") -> Floats:
         """The share of time in each state in the long run.
 
         With several closed classes that depends on `start`: a label, a mapping of label to
-        weight, or several labels for a row each.
+        weight, or several labels for a row each. `method` is as for `first_passage`.
         """
+        _checks.choice(method, "method", METHODS)
         if start is None or isinstance(start, Mapping):
             weights = None if start is None else self._labels.weights(start)
-            return self._long_run.stationary(weights).shown(log=log)
+            return self._long_run.stationary(weights, method).shown(log=log)
         positions, single = self._labels.select(start, "start")
-        rows = [self.stationary({label: 1.0}, log=log) for label in self.states[positions].tolist()]
+        rows = [
+            self.stationary({label: 1.0}, log=log, method=method)
+            for label in self.states[positions].tolist()
+        ]
         return rows[0] if single else np.reshape(rows, (len(rows), len(self._labels)))
 
     def equilibrium(self, states: States) -> dict[Any, float]:
@@ -108,13 +134,15 @@ class Chain(Constructors, Relaxation, CoarseModels):
             steps = Steps(steps.lag, (steps.hold + self._edges.times(Wide(~kept)))[kept])
         return self._of(self._labels.subset(kept), self._edges.subset(kept), steps)
 
-    def reactive_flux(self, source: States, target: States) -> ReactiveFlux:
+    def reactive_flux(
+        self, source: States, target: States, *, method: str = "auto"
+    ) -> ReactiveFlux:
         """The committors, flux and rate of transitions from `source` to `target`."""
+        _checks.choice(method, "method", METHODS)
         targets, sources = self._disjoint(target, self._labels.mask(source, "source"), "source")
         self._long_run.require_irreducible("a reactive flux needs a chain")
-        return ReactiveFlux(
-            self._labels, self._edges, self._long_run.laws(), sources, targets, self.lag or 1.0
-        )
+        absorption = Absorption(self._edges, None, targets, sources, method)
+        return ReactiveFlux(self._labels, absorption, self._long_run.laws(method), self.lag or 1.0)
 
     def mean_times(self, states: States = None, *, log: bool = False) -> Floats:
         """The matrix of mean times from each of `states` (rows) to each (columns)."""

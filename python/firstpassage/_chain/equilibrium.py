@@ -6,7 +6,7 @@ import numpy as np
 
 from firstpassage._chain.labels import Labels
 from firstpassage._solvers.edges import Edges
-from firstpassage._solvers.system import System
+from firstpassage._solvers.solver import Classes, Solver
 from firstpassage._solvers.wide import Mask, Positions, Wide
 
 
@@ -16,8 +16,13 @@ class LongRun:
     def __init__(self, labels: Labels, edges: Edges) -> None:
         self.labels = labels
         self.edges = edges
-        self.member, self.closed = edges.classes()
-        self._laws: Wide | None = None
+        self._classes = Classes(edges)
+        self.closed = self._classes.closed
+        self._laws: dict[str, Wide] = {}
+
+    @property
+    def member(self) -> Positions:
+        return self._classes.member
 
     def classes(self) -> list[Positions]:
         """Largest first, and otherwise in the order of their first states."""
@@ -34,16 +39,11 @@ class LongRun:
         more = f" and {len(classes) - 3} more" if len(classes) > 3 else ""
         return " and ".join(map(self.labels.names, first)) + more
 
-    def laws(self) -> Wide:
-        """Totals 1 on each closed class: the time in each state between visits to one of them."""
-        if self._laws is None:
-            anchors = np.zeros(self.edges.states, bool)
-            anchors[np.unique(self.member, return_index=True)[1][self.closed]] = True
-            system = System(self.edges, self.closed[self.member] & ~anchors)
-            times = system.solve(self.edges.inflow(Wide(anchors)), transposed=True) + Wide(anchors)
-            totals = times.sum_by(self.member, len(self.closed)).where(self.closed, 1.0)
-            self._laws = times / totals[self.member]
-        return self._laws
+    def laws(self, method: str = "auto") -> Wide:
+        """The stationary law of each closed class, totalling 1 on it."""
+        if method not in self._laws:
+            self._laws[method] = self._classes.laws(method)
+        return self._laws[method]
 
     def require_one_closed_class(self, what: str, mend: str) -> None:
         if self.closed.sum() > 1:
@@ -59,17 +59,17 @@ class LongRun:
                 f"{self.describe(np.arange(len(self.closed)))}; use largest_component()"
             )
 
-    def stationary(self, start: Wide | None) -> Wide:
+    def stationary(self, start: Wide | None, method: str) -> Wide:
         if start is None:
             self.require_one_closed_class(
                 "stationary law", "pass start=, or use largest_component()"
             )
         if start is None or self.closed.sum() == 1:
-            return self.laws()
+            return self.laws(method)
         recurrent = self.closed[self.member]
-        visits = System(self.edges, ~recurrent).solve(start, transposed=True)
+        visits = Solver(self.edges, ~recurrent, method).solve(start, transposed=True)
         caught = (self.edges.inflow(visits) + start).where(recurrent)
-        return self.laws() * caught.sum_by(self.member, len(self.closed))[self.member]
+        return self.laws(method) * caught.sum_by(self.member, len(self.closed))[self.member]
 
     def equilibrium(self, states: Positions) -> Wide:
         if len(states) == 1:

@@ -16,8 +16,7 @@ from firstpassage._chain.labels import Labels
 from firstpassage._chain.net_flux import NetFlux, net_flux
 from firstpassage._solvers import pathways
 from firstpassage._solvers.absorption import Absorption
-from firstpassage._solvers.edges import Edges
-from firstpassage._solvers.wide import Floats, Mask, Wide
+from firstpassage._solvers.wide import Floats, Wide
 
 _STORED = ("stationary", "forward", "backward", "flux", "total", "rate")
 
@@ -32,9 +31,9 @@ class ReactiveFlux:
     __module__ = "firstpassage"
 
     def __init__(
-        self, labels: Labels, edges: Edges, stationary: Wide, source: Mask, target: Mask, lag: float
+        self, labels: Labels, absorption: Absorption, stationary: Wide, lag: float
     ) -> None:
-        absorption = Absorption(edges, None, target, source, "eliminate")
+        edges, source, target = absorption.edges, absorption.avoid, absorption.target
         self._labels: Labels | None = labels
         self._edges, self._stationary = edges, stationary
         self._source, self._target = source, target
@@ -43,7 +42,7 @@ class ReactiveFlux:
         inside = stationary.where(source)
         from_source = absorption.visits(edges.inflow(inside)) + inside
         backward = from_source / stationary
-        self._backward = backward.where(backward < 1.0, 1.0)
+        self._backward = backward.at_most_one()
         origin = edges.source()
         self._flux = from_source[origin] * edges.rates() * self._forward[edges.dest] / lag
         self._total = self._flux[source[origin]].sum()

@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from firstpassage import _checks, _memory, _native
 from firstpassage._chain.labels import LabelArray, Labels, States, distinct, label_array
-from firstpassage._solvers.edges import Edges, require_size
+from firstpassage._solvers.edges import Edges, off_diagonal, require_size
 from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
 
 Groups = Mapping[str, States] | None
@@ -93,18 +93,12 @@ def _sparse_rows(matrix: Any) -> tuple[Positions, Positions, Floats, Floats]:
     # Doubles come first, since repeated entries would overflow in a small integer type.
     if matrix.format == "csr":
         values = _checks.doubles(matrix.data, "the matrix")
-        rows = sp.csr_array((values, matrix.indices, matrix.indptr), matrix.shape, copy=True)
-        rows.check_format()
+        rows = sp.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
     else:
         entries = matrix.tocoo()
         values = _checks.doubles(entries.data, "the matrix")
         rows = sp.csr_array((values, entries.coords), matrix.shape)
-    rows.sum_duplicates()
-    diagonal = rows.diagonal()
-    if diagonal.any():
-        rows.data[rows.indices == np.repeat(np.arange(len(diagonal)), np.diff(rows.indptr))] = 0
-    rows.eliminate_zeros()
-    return rows.indptr, rows.indices, rows.data, diagonal
+    return off_diagonal(rows)
 
 
 def _other_way(by: str) -> tuple[str, str]:

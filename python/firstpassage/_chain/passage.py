@@ -60,7 +60,10 @@ class Passage(TimeLaw, Rewards, Sensitivity):
 
     def mean(self, start: Start = None, *, log: bool = False) -> Answer:
         """The mean time: 0 on the target, and `inf` wherever arrival is not certain."""
-        return self._average(self._in_time(self._absorption.mean, 1), start, log)
+        chain = self._absorption
+        if (steps := self._alone(start, chain.certain, chain.mean_from)) is not None:
+            return as_answer((steps * (self._lag or 1.0)).shown(log=log))
+        return self._average(self._in_time(chain.mean, 1), start, log)
 
     def moment(self, order: int, start: Start = None, *, log: bool = False) -> Answer:
         """The mean of the time raised to `order`."""
@@ -71,7 +74,10 @@ class Passage(TimeLaw, Rewards, Sensitivity):
 
     def probability(self, start: Start = None, *, log: bool = False) -> Answer:
         """The probability of arriving at all."""
-        return self._average(self._absorption.probability, start, log)
+        chain = self._absorption
+        if (chance := self._alone(start, chain.unsure, chain.probability_from)) is not None:
+            return as_answer(chance.shown(log=log))
+        return self._average(chain.probability, start, log)
 
     def std(self, start: Start = None, *, log: bool = False) -> Answer:
         """The standard deviation of the time: `inf` wherever arrival is not certain."""

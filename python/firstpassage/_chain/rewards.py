@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -70,13 +69,9 @@ class Rewards(PassageCore):
 
     def _transient_totals(self, rates: Floats, start: Start) -> list[Wide]:
         """The gains and the losses outside traps. One start needs only its own occupation."""
-        chain, count = self._absorption, len(self._labels)
+        chain = self._absorption
         parts = [Wide(rates.clip(min=0)), Wide(-rates.clip(max=0))]
-        if isinstance(start, Mapping):
-            weights = self._labels.weights(start)
-        elif isinstance(place := self._positions(start), np.ndarray) and place.ndim == 0:
-            weights = Wide(np.arange(count) == place)
-        else:
+        if (weights := self._single(start)) is None:
             system = chain.system(~(chain.target | chain.avoid | chain.trapped))
             totals = (system.solve(part) if part.nonzero.any() else part for part in parts)
             return [self._chosen(total, start) for total in totals]

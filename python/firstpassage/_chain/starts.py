@@ -11,6 +11,7 @@ from firstpassage import _memory
 from firstpassage._chain import stored
 from firstpassage._chain.labels import LabelArray, Labels, States
 from firstpassage._solvers.absorption import Absorption
+from firstpassage._solvers.solver import Solver
 from firstpassage._solvers.wide import Floats, Positions, Wide
 
 # None for all states, a label, several labels, or a mapping of label to weight.
@@ -50,6 +51,8 @@ class PassageCore:
         self._labels, self._absorption, self._lag, self._arrival = stored.passage_parts(record)
         original = record.get("unconditioned")
         self._unconditioned = None if original is None else stored.passage_parts(original)[1]
+        if self._unconditioned is not None:
+            self._absorption = self._unconditioned.given_arrival()
 
     @property
     def states(self) -> LabelArray:
@@ -72,6 +75,21 @@ class PassageCore:
             return slice(None)
         positions, single = self._labels.select(start, "start")
         return positions.reshape(()) if single else positions
+
+    def _single(self, start: Start) -> Wide | None:
+        """The weights of a start that is one label or one mixture, and None for any other."""
+        if isinstance(start, Mapping):
+            return self._labels.weights(start)
+        place = self._positions(start)
+        is_one = isinstance(place, np.ndarray) and place.ndim == 0
+        return Wide(np.arange(len(self._labels)) == place) if is_one else None
+
+    def _alone(self, start: Start, system: Solver, answer: Callable[[Wide], Wide]) -> Wide | None:
+        """The answer for a single start, where solving `system` for every start would cost more."""
+        if system.is_direct or (weights := self._single(start)) is None:
+            return None
+        counted = self._conditioned(weights)
+        return Wide(np.nan) if counted is None else answer(counted)
 
     def _average(self, values: Wide, start: Start, log: bool) -> Answer:
         return as_answer(self._chosen(values, start).shown(log=log))

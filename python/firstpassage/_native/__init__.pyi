@@ -1,4 +1,4 @@
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Self, TypeAlias, final
 
 import numpy as np
@@ -12,7 +12,10 @@ __all__ = [
     "LOG_LIMIT",
     "VERSION",
     "AccuracyError",
+    "Classes",
+    "Report",
     "Resolvent",
+    "Solver",
     "Stepped",
     "System",
     "all_pairs",
@@ -20,12 +23,16 @@ __all__ = [
     "ensemble",
     "explain",
     "fates",
-    "iterated_times",
+    "flow_bound",
+    "off_diagonal",
+    "product",
     "reached",
     "reduce",
     "relaxation_time",
     "stepped",
     "tails",
+    "totals",
+    "watch",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]
@@ -46,9 +53,11 @@ class AccuracyError(ValueError): ...
 def cores() -> int: ...
 def fates(graph: _Graph, target: _Mask, avoid: _Mask) -> NDArray[np.uint8]: ...
 def reached(graph: _Graph, starts: _Mask, inner: _Mask) -> _Mask: ...
-def iterated_times(
-    network: _Network, inner: _Mask, patient: bool, resources: _Resources
-) -> _Wide: ...
+def watch(watcher: Callable[[str | None, float, float], object]) -> None: ...
+def off_diagonal(graph: _Graph, values: _Floats) -> tuple[_Indices, _Indices, _Floats, _Floats]: ...
+def totals(network: _Network) -> _Wide: ...
+def product(network: _Network, x: _Wide, transposed: bool) -> _Wide: ...
+def flow_bound(network: _Network, guess: _Wide, resources: _Resources) -> float: ...
 def reduce(
     network: _Network, clocks: _Wide, inner: _Mask, kept: _Mask, resources: _Resources
 ) -> tuple[_Indices, _Indices, _Wide, _Wide]: ...
@@ -56,6 +65,41 @@ def all_pairs(network: _Network, clocks: _Wide, resources: _Resources) -> _Wide:
 def relaxation_time(
     conductances: _Network, weights: _Wide, resources: _Resources
 ) -> tuple[float, float]: ...
+
+@final
+class Report:
+    @property
+    def routes(self) -> list[str]: ...
+    @property
+    def classes(self) -> list[int]: ...
+    @property
+    def states(self) -> list[int]: ...
+    @property
+    def bound(self) -> float: ...
+
+@final
+class Solver:
+    def __new__(
+        cls, network: _Network, inner: _Mask, method: str, resources: _Resources
+    ) -> Self: ...
+    def is_direct(self, network: _Network, resources: _Resources) -> bool: ...
+    def solve(
+        self,
+        network: _Network,
+        columns: Sequence[_Wide],
+        transposed: bool,
+        tolerance: float,
+        resources: _Resources,
+    ) -> tuple[list[_Wide], Report]: ...
+
+@final
+class Classes:
+    def __new__(cls, graph: _Graph) -> Self: ...
+    def members(self) -> _Indices: ...
+    def closed(self) -> _Mask: ...
+    def stationary(
+        self, network: _Network, method: str, tolerance: float, resources: _Resources
+    ) -> tuple[_Wide, Report]: ...
 
 @final
 class System:

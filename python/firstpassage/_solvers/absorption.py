@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +10,11 @@ import numpy as np
 from firstpassage import _native
 from firstpassage._solvers import moments
 from firstpassage._solvers.edges import Edges
-from firstpassage._solvers.system import System
+from firstpassage._solvers.solver import TOLERANCE, Solver, TiltedSolver
 from firstpassage._solvers.wide import Mask, Wide
+
+# The tolerance at which a variance is iterated again, when its moments nearly cancel.
+_TIGHT = 1e-12
 
 
 class Absorption:
@@ -25,71 +29,82 @@ class Absorption:
         self.avoid = avoid
         self.method = method
         self.arrives, self.fails = edges.fates(target, avoid)
-        self._systems: dict[bytes, System] = {}
+        self._systems: dict[bytes, Solver] = {}
         self._moments: tuple[Wide, ...] = ()
 
-    def system(self, inner: Mask) -> System:
+    def system(self, inner: Mask) -> Solver:
         key = np.packbits(inner).tobytes()
         if key not in self._systems:
-            self._systems[key] = System(self.edges, inner)
+            self._systems[key] = self._new_system(inner)
         return self._systems[key]
 
+    def _new_system(self, inner: Mask) -> Solver:
+        return Solver(self.edges, inner, self.method)
+
     @property
-    def certain(self) -> System:
+    def certain(self) -> Solver:
         """The states outside the target that are sure to reach it."""
         return self.system(~self.fails & ~self.target)
 
+    @property
+    def unsure(self) -> Solver:
+        """The states from which some paths arrive and some do not."""
+        return self.system(self.arrives & self.fails)
+
+    @cached_property
+    def eliminated(self) -> Absorption:
+        """The same chain, where nothing is iterated."""
+        return Absorption(self.edges, self.hold, self.target, self.avoid, "eliminate")
+
     @cached_property
     def mean(self) -> Wide:
-        if self.method == "iterate":
-            return self._iterated(patient=True)
-        try:
-            return self.certain.times()
-        except MemoryError as too_large:
-            if self.method == "eliminate":
-                raise
-            try:
-                return self._iterated(patient=False)
-            except _native.AccuracyError:
-                raise MemoryError(
-                    f'{too_large}; a short iteration could not certify 1e-9 (method="iterate" '
-                    "tries for longer)"
-                ) from None
+        return self.certain.times()
 
-    def _iterated(self, *, patient: bool) -> Wide:
-        inner, edges = ~self.fails & ~self.target, self.edges
-        return Wide(*_native.iterated_times(edges.network, inner, patient, edges.resources()))
+    def mean_from(self, start: Wide) -> Wide:
+        """The mean from one mixture, with no solution for the other starts."""
+        if self.fails[start.nonzero].any():
+            return Wide(np.inf)
+        return self.certain.solve(start, transposed=True).sum()
 
     def moment(self, order: int) -> Wide:
-        """Always by elimination, for `order ≥ 1`."""
-        known = list(self._moments) or [self.certain.times()]
+        """For `order ≥ 1`. The errors of the orders add, so the tolerances fall to keep a total."""
+        known = list(self._moments) or [self.mean]
         while len(known) < order:
-            known.append(moments.next_moment(self.certain, self.hold, known))
+            system = self.certain.within(TOLERANCE * min(1.0, (4 / (len(known) + 1)) ** 2))
+            known.append(moments.next_moment(system, self.hold, known))
         self._moments = tuple(known)
         return known[order - 1]
 
     @cached_property
     def variance(self) -> moments.Variance:
-        return moments.variance(self.certain, self.hold, self.moment(1), self.moment(2))
+        if self.certain.is_direct:
+            return moments.variance(self.certain, self.hold, self.mean, self.moment(2))
+        found, proved = moments.iterated_variance(self.mean, self.moment(2), TOLERANCE)
+        with contextlib.suppress(MemoryError, _native.AccuracyError):
+            if not proved:
+                system = self.certain.within(_TIGHT)
+                second = moments.next_moment(system, self.hold, [mean := system.times()])
+                found, proved = moments.iterated_variance(mean, second, _TIGHT)
+        with contextlib.suppress(MemoryError):
+            if not proved:
+                return self.eliminated.variance
+        return found
 
     @cached_property
     def probability(self) -> Wide:
-        sure, unsure = Wide(~self.fails), self.arrives & self.fails
-        if not unsure.any():
+        sure = Wide(~self.fails)
+        if not (self.arrives & self.fails).any():
             return sure
-        probability = self.system(unsure).solve(self.edges.times(sure)) + sure
-        return probability.where(probability < 1.0, 1.0)
+        return self.unsure.solve(self.edges.times(sure)).at_most_one().where(self.fails, 1.0)
+
+    def probability_from(self, start: Wide) -> Wide:
+        """The probability from one mixture, with no solution for the other starts."""
+        sure = ~self.fails
+        entries = self.edges.inflow(self.unsure.solve(start, transposed=True))
+        return ((entries[sure].sum() + start[sure].sum()) / start.sum()).at_most_one()
 
     def given_arrival(self) -> Absorption:
-        """Doob's transform: the chain of the paths that arrive, with rates `W(i,j) h(j) / h(i)`."""
-        if not (self.arrives & self.fails).any():
-            return self
-        source, dest, chance = self.edges.source(), self.edges.dest, self.probability
-        used = self.arrives[dest] & self.arrives[source] & ~self.target[source]
-        source, dest = source[used], dest[used]
-        rates = self.edges.rates(used) * chance[dest] / chance[source]
-        edges = Edges.from_list(self.edges.states, source, dest, rates)
-        return Absorption(edges, self.hold, self.target, self.avoid, self.method)
+        return Conditioned(self) if (self.arrives & self.fails).any() else self
 
     @cached_property
     def trapped(self) -> Mask:
@@ -115,3 +130,26 @@ class Absorption:
 
     def exits(self, start: Wide) -> Wide:
         return (self.edges.inflow(self.visits(start)) + start).where(self.target | self.avoid)
+
+
+class Conditioned(Absorption):
+    """Doob's transform: the chain of the paths that arrive, with rates `W(i,j) h(j) / h(i)`."""
+
+    def __init__(self, original: Absorption) -> None:
+        self._original = original
+        source, dest, chance = original.edges.source(), original.edges.dest, original.probability
+        used = original.arrives[dest] & original.arrives[source] & ~original.target[source]
+        source, dest = source[used], dest[used]
+        rates = original.edges.rates(used) * chance[dest] / chance[source]
+        edges = Edges.from_list(original.edges.states, source, dest, rates)
+        super().__init__(edges, original.hold, original.target, original.avoid, original.method)
+
+    def _new_system(self, inner: Mask) -> Solver:
+        original = self._original
+        if original.unsure.is_direct:
+            return super()._new_system(inner)
+        return TiltedSolver(self.edges, original.system(inner), original.probability)
+
+    @cached_property
+    def eliminated(self) -> Absorption:
+        return self._original.eliminated.given_arrival()

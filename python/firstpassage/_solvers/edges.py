@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from firstpassage import _memory, _native
+from firstpassage._solvers.watching import Watcher
 from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
 
 Indices: TypeAlias = NDArray[np.uint32]
@@ -21,6 +22,8 @@ _PLAIN = (1e-290, 1e290)
 # Below this many edges, starting threads costs more than it gains.
 _EDGES_FOR_THREADS = 20_000
 
+_native.watch(Watcher())
+
 
 def require_size(states: int, edges: int) -> None:
     if states > MOST_STATES or edges > MOST_EDGES:
@@ -29,6 +32,27 @@ def require_size(states: int, edges: int) -> None:
             f"{MOST_STATES} of each"
         )
     _memory.require(48 * states + 24 * edges, f"a chain of {states} states and {edges} edges")
+
+
+def off_diagonal(rows: sp.csr_array[np.float64]) -> tuple[Indices, Indices, Floats, Floats]:
+    """Copies of the row offsets, columns and values of a matrix's edges, and its diagonal."""
+    ends = (0, rows.shape[1] - 1)
+    if rows.indices.itemsize > 4 and (rows.indices != rows.indices.clip(*ends)).any():
+        raise ValueError("the matrix has a column index outside its shape")
+
+    def split(rows: sp.csr_array[np.float64]) -> tuple[Indices, Indices, Floats, Floats]:
+        offsets, dest = (
+            np.ascontiguousarray(part, np.int32).view(np.uint32)
+            for part in (rows.indptr, rows.indices)
+        )
+        return _native.off_diagonal((offsets, dest), np.ascontiguousarray(rows.data))
+
+    # The engine checks the indices, which SciPy would follow blindly.
+    parts = split(rows)
+    if not rows.has_canonical_format:
+        (rows := rows.copy()).sum_duplicates()
+        parts = split(rows)
+    return parts
 
 
 def _is_plain(values: Floats) -> bool:
@@ -94,20 +118,15 @@ class Edges:
 
     def totals(self) -> Wide:
         """`Wout` of each state."""
-        if self.exponent is None:
-            return Wide(self.matrix(self.mantissa).sum(axis=1))
-        return self.rates().sum_by(self.source(), self.states)
+        return Wide(*_native.totals(self.network))
 
     def times(self, x: Wide) -> Wide:
-        """`Σj W(i,j) x(j)`."""
-        used = x.nonzero[self.dest]
-        return (self.rates(used) * x[self.dest[used]]).sum_by(self.source()[used], self.states)
+        """`Σj W(i,j) x(j)`, for a finite `x`."""
+        return Wide(*_native.product(self.network, x.parts, False))
 
     def inflow(self, x: Wide) -> Wide:
-        """`Σi x(i) W(i,j)`."""
-        source = self.source()
-        used = x.nonzero[source]
-        return (x[source[used]] * self.rates(used)).sum_by(self.dest[used], self.states)
+        """`Σi x(i) W(i,j)`, for a finite `x`."""
+        return Wide(*_native.product(self.network, x.parts, True))
 
     def subset(self, kept: Mask) -> Edges:
         """The edges among some states, renumbered."""
@@ -133,11 +152,5 @@ class Edges:
 
     def classes(self) -> tuple[Positions, Mask]:
         """Each state's communicating class, and for each class whether it is closed."""
-        from scipy.sparse.csgraph import connected_components
-
-        pattern = self.matrix(np.ones(len(self.dest)))
-        count, member = connected_components(pattern, connection="strong")
-        own = np.repeat(member, np.diff(self.offsets))
-        closed = np.ones(count, bool)
-        closed[own[own != member[self.dest]]] = False
-        return member, closed
+        classes = _native.Classes(self.graph)
+        return classes.members().astype(np.intp), classes.closed()

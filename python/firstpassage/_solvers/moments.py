@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firstpassage._solvers.edges import Edges
-from firstpassage._solvers.system import System
+from firstpassage._solvers.solver import Solver
 from firstpassage._solvers.wide import Mask, Positions, Wide
 
 # The relative rounding noise assumed in a solution.
@@ -17,7 +17,7 @@ _NOISE = 1e-15
 _BROAD = 1e-2
 
 
-def next_moment(system: System, hold: Wide | None, moments: list[Wide]) -> Wide:
+def next_moment(system: Solver, hold: Wide | None, moments: list[Wide]) -> Wide:
     """The moment after `moments`, which begin with the mean."""
     order = len(moments) + 1
     if hold is None:
@@ -48,7 +48,7 @@ class Variance:
     times: SplitTimes
 
 
-def variance(system: System, hold: Wide | None, mean: Wide, second: Wide) -> Variance:
+def variance(system: Solver, hold: Wide | None, mean: Wide, second: Wide) -> Variance:
     """The variance from each state, with an estimate of its error.
 
     `second − mean²` cancels where the time is nearly certain. There the law of total variance
@@ -68,10 +68,19 @@ def variance(system: System, hold: Wide | None, mean: Wide, second: Wide) -> Var
     if not np.array_equal(narrow, system.inner):
         source = source + edges.times(values.where(~narrow))
         source_error = source_error + edges.times(error.where(~narrow))
-        system = System(edges, narrow)
+        system = Solver(edges, narrow, "eliminate")
     summed, summed_error = system.solve(source), system.solve(source_error)
     better = narrow & (summed_error < error)
     return Variance(summed.where(better, values), summed_error.where(better, error), times)
+
+
+def iterated_variance(mean: Wide, second: Wide, tolerance: float) -> tuple[Variance, bool]:
+    """The difference of two iterated moments, and whether it gives every `std` to 1e-9."""
+    values, zero = second - mean * mean, Wide(np.zeros(len(mean)))
+    # The second moment inherits the mean's error, and that of a probability conditioned on.
+    proved = ~(values * 2e-9 < (second * 4.0 + mean * mean * 2.0) * tolerance)
+    times = SplitTimes(mean, zero, mean * tolerance)
+    return Variance(values, second.where(~proved), times), bool(proved.all())
 
 
 def _moves(edges: Edges, hold: Wide | None, states: Mask) -> tuple[Positions, Positions, Wide]:
@@ -85,7 +94,7 @@ def _moves(edges: Edges, hold: Wide | None, states: Mask) -> tuple[Positions, Po
     return next(ends), next(ends), Wide.concatenate([edges.rates(used), hold[stays]])
 
 
-def _split_steps(system: System, hold: Wide, times: SplitTimes) -> SplitTimes:
+def _split_steps(system: Solver, hold: Wide, times: SplitTimes) -> SplitTimes:
     """Solves again for the means' distance from whole numbers, which may be far below rounding."""
     mean = times.whole
     countable = mean < 2.0**52

@@ -103,6 +103,10 @@ class Wide:
     def __lt__(self, other: Wide | Floats | float) -> Mask:
         return np.asarray((self - other).mantissa < 0)
 
+    def at_most_one(self) -> Wide:
+        """A probability, which rounding may have taken past 1."""
+        return self.where(self.exponent < 1, 1.0)
+
     def sqrt(self) -> Wide:
         half = np.floor(self.exponent / 2)
         return Wide(np.sqrt(_scaled(self.mantissa, self.exponent - 2 * half)), half)

@@ -110,20 +110,6 @@ impl System {
 }
 
 #[pyfunction]
-pub fn iterated_times<'py>(
-    py: Python<'py>,
-    network: NetworkArrays<'py>,
-    inner: Array<'py, bool>,
-    patient: bool,
-    resources: Resources,
-) -> PyResult<NewWide<'py>> {
-    let (network, inner) = (network.view()?, inner.as_slice()?);
-    let times =
-        run(py, resources, |control| route::iterated_times(network, inner, patient, control))?;
-    Ok(new_wide(py, &times))
-}
-
-#[pyfunction]
 pub fn reduce<'py>(
     py: Python<'py>,
     network: NetworkArrays<'py>,

@@ -6,6 +6,8 @@ mod ensemble;
 mod explain;
 #[cfg(target_os = "linux")]
 mod huge_pages;
+mod matrices;
+mod routes;
 mod running;
 mod spectrum;
 mod tails;
@@ -15,13 +17,17 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::chain::{System, all_pairs, fates, iterated_times, reached, reduce};
+    use crate::chain::{System, all_pairs, fates, reached, reduce};
     #[pymodule_export]
     use crate::ensemble::ensemble_module;
     #[pymodule_export]
     use crate::explain::explain_module;
     #[pymodule_export]
-    use crate::running::{AccuracyError, cores};
+    use crate::matrices::off_diagonal;
+    #[pymodule_export]
+    use crate::routes::{Classes, Report, Solver, flow_bound, product, totals};
+    #[pymodule_export]
+    use crate::running::{AccuracyError, cores, watch};
     #[pymodule_export]
     use crate::spectrum::{Resolvent, Stepped, relaxation_time, stepped};
     #[pymodule_export]

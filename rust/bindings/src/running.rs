@@ -2,11 +2,12 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use firstpassage_engine::{Control, Error};
+use firstpassage_engine::{Control, Error, Stage};
 use pyo3::exceptions::{
     PyKeyboardInterrupt, PyMemoryError, PyOSError, PyRuntimeError, PyValueError,
 };
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 
 pyo3::create_exception!(
     firstpassage,
@@ -15,13 +16,26 @@ pyo3::create_exception!(
     "The promised accuracy could not be shown, so no number is given."
 );
 
-/// The threads and the bytes of memory that a call may use.
+/// The threads and the bytes of memory that a call may use. With no thread, the call is known to be
+/// brief, and runs on the caller's.
 pub type Resources = (usize, f64);
+
+static WATCHER: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+
+/// Names the function that is told the stage, work done and total of any long call that has no
+/// `progress` of its own, and `None` when that call ends.
+#[pyfunction]
+pub fn watch(py: Python<'_>, watcher: Py<PyAny>) {
+    WATCHER.get_or_init(py, || watcher);
+}
 
 pub fn to_python(error: Error) -> PyErr {
     let message = error.to_string();
     let mut root = &error;
-    while let Error::Sample { cause, .. } | Error::Intractable { cause, .. } = root {
+    while let Error::Sample { cause, .. }
+    | Error::Intractable { cause, .. }
+    | Error::NoRoute(cause) = root
+    {
         root = cause;
     }
     match root {
@@ -42,17 +56,30 @@ pub fn run_reporting<T: Send>(
     work: impl FnOnce(&Control) -> Result<T, Error> + Send,
 ) -> PyResult<T> {
     let control = Control::new(threads, memory);
-    let mut raised = None;
+    let (mut raised, mut watched) = (None, false);
     let keep_going = |finished: u64| {
         let polled = Python::attach(|py| {
             py.check_signals()?;
-            progress.map_or(Ok(()), |progress| progress.call1(py, (finished,)).map(drop))
+            match (progress, WATCHER.get(py)) {
+                (Some(progress), _) => progress.call1(py, (finished,)).map(drop),
+                (None, Some(watcher)) => {
+                    let Stage { name, done, total } = control.stage();
+                    watched = true;
+                    watcher.call1(py, (name, done, total)).map(drop)
+                }
+                (None, None) => Ok(()),
+            }
         });
         raised = polled.err();
         raised.is_none()
     };
-    let outcome =
-        py.detach(|| catch_unwind(AssertUnwindSafe(|| control.run(|| work(&control), keep_going))));
+    let work = || work(&control);
+    let job =
+        || if threads == 0 { control.run_briefly(work) } else { control.run(work, keep_going) };
+    let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(job)));
+    if let Some(watcher) = WATCHER.get(py).filter(|_| watched) {
+        raised = raised.or(watcher.call1(py, (None::<&str>, 0.0, 0.0)).err());
+    }
     match (raised, outcome) {
         (Some(error), _) => Err(error),
         (None, Ok(result)) => result.map_err(to_python),

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::error::{Error, Result};
@@ -11,9 +12,20 @@ const POLL: Duration = Duration::from_millis(50);
 /// The resources of one call into the engine.
 pub struct Control {
     threads: usize,
-    memory: f64,
+    /// The bits of the bytes that are still free.
+    memory: AtomicU64,
     cancelled: AtomicBool,
     finished: AtomicU64,
+    stage: Mutex<Stage>,
+}
+
+/// What a long computation on one chain is doing.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Stage {
+    pub name: &'static str,
+    pub done: f64,
+    /// Zero if its length is unknown.
+    pub total: f64,
 }
 
 impl Control {
@@ -21,9 +33,10 @@ impl Control {
     pub fn new(threads: usize, memory: f64) -> Self {
         Self {
             threads: threads.max(1),
-            memory,
+            memory: AtomicU64::new(memory.to_bits()),
             cancelled: AtomicBool::new(false),
             finished: AtomicU64::new(0),
+            stage: Mutex::default(),
         }
     }
 
@@ -38,7 +51,7 @@ impl Control {
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads)
             .stack_size(16 << 20)
-            .start_handler(|_| flush_denormals())
+            .start_handler(|_| _ = swap_mode(ENGINE_MODE))
             .build()
             .map_err(|error| Error::Threads(error.to_string()))?;
         let (sender, receiver) = mpsc::channel();
@@ -59,12 +72,53 @@ impl Control {
         })
     }
 
+    /// Runs work that is over in a moment on the caller's thread, where nothing can stop it.
+    /// The caller's floating-point mode is put back afterwards.
+    pub fn run_briefly<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        struct Restore(u32);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                swap_mode(self.0);
+            }
+        }
+        let _restore = Restore(swap_mode(ENGINE_MODE));
+        work()
+    }
+
     pub(crate) fn threads(&self) -> usize {
         self.threads
     }
 
     pub(crate) fn memory(&self) -> f64 {
-        self.memory
+        f64::from_bits(self.memory.load(Relaxed))
+    }
+
+    fn locked_stage(&self) -> MutexGuard<'_, Stage> {
+        self.stage.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn stage(&self) -> Stage {
+        *self.locked_stage()
+    }
+
+    pub(crate) fn begin(&self, name: &'static str, total: f64) {
+        *self.locked_stage() = Stage { name, done: 0.0, total };
+    }
+
+    pub(crate) fn advance(&self, work: f64) {
+        self.locked_stage().done += work;
+    }
+
+    /// Sets the progress of a stage whose total is 1.
+    pub(crate) fn reach(&self, share: f64) {
+        self.locked_stage().done = share;
+    }
+
+    /// Takes bytes that stay in use from what later work may have.
+    pub(crate) fn reserve(&self, bytes: f64) -> Result<()> {
+        self.require(bytes)?;
+        self.memory.store((self.memory() - bytes).to_bits(), Relaxed);
+        Ok(())
     }
 
     #[inline]
@@ -83,17 +137,17 @@ impl Control {
 
     /// Refuses work whose predicted bytes do not fit.
     pub(crate) fn require(&self, needed: f64) -> Result<()> {
-        if needed <= self.memory {
+        if needed <= self.memory() {
             Ok(())
         } else {
-            Err(Error::Memory { needed, available: self.memory })
+            Err(Error::Memory { needed, available: self.memory() })
         }
     }
 
     /// How many workers fit, when each needs `bytes`.
     pub(crate) fn workers(&self, bytes: f64) -> Result<usize> {
         self.require(bytes)?;
-        Ok(((0.8 * self.memory / bytes) as usize).clamp(1, self.threads))
+        Ok(((0.8 * self.memory() / bytes) as usize).clamp(1, self.threads))
     }
 
     /// Runs library code that cannot be interrupted. On cancellation it finishes unobserved.
@@ -115,15 +169,24 @@ impl Control {
     }
 }
 
-/// Makes this thread round to nearest and treat denormals as zero, because x86 takes a hundred
-/// times longer over them. The range certificate holds with or without flushing.
-fn flush_denormals() {
+/// Rounding to nearest, with denormals treated as zero, because x86 takes a hundred times longer
+/// over them. The range certificate holds with or without flushing.
+const ENGINE_MODE: u32 = 0x1f80 | 0x8000 | 0x0040;
+
+/// Sets this thread's floating-point mode on x86, and returns the one that it had.
+#[inline(never)]
+fn swap_mode(mode: u32) -> u32 {
     #[cfg(target_arch = "x86_64")]
     {
-        let mode: u32 = 0x1f80 | 0x8000 | 0x0040;
-        // SAFETY: this sets only the flush-to-zero and denormals-are-zero bits of the default
-        // MXCSR, on a thread that runs nothing but the engine, whose control flow and indexing
-        // never depend on whether a denormal was flushed.
-        unsafe { std::arch::asm!("ldmxcsr [{}]", in(reg) &mode, options(nostack, readonly)) };
+        let mut old = 0u32;
+        // SAFETY: the mode is either the thread's own earlier one or the default MXCSR with its
+        // flush-to-zero and denormals-are-zero bits set. Only the engine runs under the latter, and
+        // its control flow and indexing never depend on whether a denormal was flushed.
+        unsafe {
+            std::arch::asm!("stmxcsr [{}]", "ldmxcsr [{}]", in(reg) &mut old, in(reg) &mode, options(nostack));
+        }
+        old
     }
+    #[cfg(not(target_arch = "x86_64"))]
+    mode
 }

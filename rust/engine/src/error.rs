@@ -12,6 +12,8 @@ pub enum Error {
         available: f64,
     },
     Uncertified,
+    /// Iteration declined, and elimination is impossible for this cause.
+    NoRoute(Box<Error>),
     Unconverged {
         steps: usize,
         lane: usize,
@@ -41,6 +43,7 @@ impl fmt::Display for Error {
                 available / 1e9
             ),
             Self::Uncertified => write!(f, "iteration could not certify a relative error of 1e-9"),
+            Self::NoRoute(cause) => write!(f, "{}; by elimination {cause}", Self::Uncertified),
             Self::Unconverged { steps, .. } => {
                 write!(f, "the relaxation time did not converge in {steps} Lanczos steps")
             }

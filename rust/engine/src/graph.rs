@@ -44,7 +44,7 @@ impl<'a> Graph<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn edges(&self, state: usize) -> Range<usize> {
+    pub fn edges(&self, state: usize) -> Range<usize> {
         self.offsets[state] as usize..self.offsets[state + 1] as usize
     }
 
@@ -54,8 +54,18 @@ impl<'a> Graph<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn neighbours(&self, state: usize) -> &'a [u32] {
+    pub fn neighbours(&self, state: usize) -> &'a [u32] {
         &self.dest[self.edges(state)]
+    }
+
+    /// The first row that begins at `edge` or later.
+    pub(crate) fn first_row_from(&self, edge: usize) -> usize {
+        self.offsets.partition_point(|&offset| (offset as usize) < edge)
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch_offset(&self, state: usize) {
+        crate::number::prefetch(&raw const self.offsets[state], 1);
     }
 
     /// The states that paths from `starts` visit, when they stop on leaving `inner`.
@@ -75,54 +85,66 @@ impl<'a> Graph<'a> {
     }
 
     /// [`ARRIVES`] and [`FAILS`] for each state, when `target` and `avoid` absorb.
-    ///
-    /// One pass of Tarjan's algorithm: a class is finished after every class that it leads to.
     pub fn fates(&self, target: &[bool], avoid: &[bool]) -> Vec<u8> {
-        let absorbed = |i: usize| if target[i] { ARRIVES } else { FAILS * u8::from(avoid[i]) };
-        let mut fate: Vec<u8> = (0..self.states()).map(absorbed).collect();
-        // The order of first visit: 0 before it, NONE once the state's class is finished.
-        let mut visit: Vec<u32> = fate.iter().map(|&f| if f == 0 { 0 } else { NONE }).collect();
-        let mut open: Vec<usize> = Vec::new();
-        let mut path: Vec<(usize, usize, u32)> = Vec::new();
-        let mut visits = 0;
-        for root in 0..self.states() {
-            let mut entering = (visit[root] == 0).then_some(root);
+        let absorbed = |(&target, &avoid)| if target { ARRIVES } else { FAILS * u8::from(avoid) };
+        let mut fate: Vec<u8> = target.iter().zip(avoid).map(absorbed).collect();
+        // A class is finished after every class that it leads to.
+        self.for_each_class(
+            |state| !(target[state] || avoid[state]),
+            |class| {
+                let next = class.iter().flat_map(|&state| self.neighbours(state as usize));
+                let found = next.fold(0, |found, &state| found | fate[state as usize]);
+                class.iter().for_each(|&state| {
+                    fate[state as usize] = if found == 0 { FAILS } else { found }
+                });
+            },
+        );
+        fate
+    }
+
+    /// Calls `found` on the communicating classes among the states that are `inner`, each after
+    /// every class that it leads to. This is Tarjan's algorithm.
+    pub(crate) fn for_each_class(
+        &self,
+        inner: impl Fn(usize) -> bool,
+        mut found: impl FnMut(&[u32]),
+    ) {
+        // One more than a state's place among the open ones: 0 before it is found, and NONE once its
+        // class is finished.
+        let mut visit: Vec<u32> =
+            (0..self.states()).map(|i| if inner(i) { 0 } else { NONE }).collect();
+        let (mut open, mut path) = (Vec::<u32>::new(), Vec::<[u32; 3]>::new());
+        // Models are mostly listed from their start onwards, so their last states finish at once.
+        for root in (0..self.states()).rev() {
+            let mut entering = (visit[root] == 0).then_some(root as u32);
+            let mut returned = NONE;
             loop {
-                if let Some(state) = entering.take() {
-                    visits += 1;
-                    visit[state] = visits;
+                let [state, edge, mut earliest] = if let Some(state) = entering.take() {
                     open.push(state);
-                    path.push((state, self.edges(state).start, visits));
-                }
-                let Some((state, mut edge, mut earliest)) = path.pop() else { break };
-                let (end, mut found) = (self.edges(state).end, fate[state]);
-                for &next in &self.dest[edge..end] {
-                    let seen = visit[next as usize];
-                    if seen == 0 {
+                    visit[state as usize] = open.len() as u32;
+                    [state, self.offsets[state as usize], open.len() as u32]
+                } else if let Some([state, edge, earliest]) = path.pop() {
+                    [state, edge, earliest.min(returned)]
+                } else {
+                    break;
+                };
+                for edge in edge..self.offsets[state as usize + 1] {
+                    let next = self.dest[edge as usize];
+                    if visit[next as usize] == 0 {
+                        path.push([state, edge + 1, earliest]);
+                        entering = Some(next);
                         break;
                     }
-                    found |= fate[next as usize];
-                    earliest = earliest.min(seen);
-                    edge += 1;
+                    earliest = earliest.min(visit[next as usize]);
                 }
-                fate[state] = found;
-                if edge < end {
-                    path.push((state, edge, earliest));
-                    entering = Some(self.dest(edge));
-                } else if earliest == visit[state] {
-                    let shared = if found == 0 { FAILS } else { found };
-                    while let Some(member) = open.pop() {
-                        (fate[member], visit[member]) = (shared, NONE);
-                        if member == state {
-                            break;
-                        }
-                    }
-                } else if let Some(parent) = path.last_mut() {
-                    parent.2 = parent.2.min(earliest);
+                returned = earliest;
+                if entering.is_none() && earliest == visit[state as usize] {
+                    let first = earliest as usize - 1;
+                    found(&open[first..]);
+                    open.drain(first..).for_each(|member| visit[member as usize] = NONE);
                 }
             }
         }
-        fate
     }
 }
 

@@ -17,7 +17,7 @@ mod relaxation;
 pub mod route;
 mod symbolic;
 
-pub use control::Control;
+pub use control::{Control, Stage};
 pub use error::{Error, Result};
 pub use graph::{ARRIVES, FAILS, Graph};
 pub use network::Network;

@@ -4,15 +4,15 @@ use crate::control::Control;
 use crate::error::{Result, ensure};
 use crate::factor::{Elimination, Rates, Team, Workspace, eliminate_in_parallel};
 use crate::graph::Graph;
-use crate::number::{Lanes, Real, Scalar, Wide, zeros};
+use crate::number::{Lanes, Real, Scalar, Wide, prefetch, zeros};
 use crate::symbolic::Plan;
 
 /// A graph with a positive rate `mantissas[e] × 2^exponents[e]` on each edge.
 #[derive(Clone, Copy)]
 pub struct Network<'a> {
     pub graph: Graph<'a>,
-    mantissas: &'a [f64],
-    exponents: Option<&'a [f64]>,
+    pub(crate) mantissas: &'a [f64],
+    pub(crate) exponents: Option<&'a [f64]>,
 }
 
 impl<'a> Network<'a> {
@@ -30,6 +30,54 @@ impl<'a> Network<'a> {
     #[inline(always)]
     pub(crate) fn rate(&self, edge: usize) -> Wide {
         Wide::new(self.mantissas[edge], self.exponents.map_or(0.0, |exponents| exponents[edge]))
+    }
+
+    pub(crate) fn of_parts(
+        graph: Graph<'a>,
+        mantissas: &'a [f64],
+        exponents: Option<&'a [f64]>,
+    ) -> Self {
+        Self { graph, mantissas, exponents }
+    }
+
+    /// A rate as a double: zero or infinite where it is out of range.
+    #[inline(always)]
+    pub(crate) fn double(&self, edge: usize) -> f64 {
+        if self.exponents.is_some() { self.rate(edge).narrow() } else { self.mantissas[edge] }
+    }
+
+    /// `Wout(state)`.
+    #[inline(always)]
+    pub fn total(&self, state: usize) -> Wide {
+        let edges = self.graph.edges(state);
+        match self.exponents {
+            None => Wide::new(self.mantissas[edges].iter().sum(), 0.0),
+            Some(_) => edges.fold(Wide::zero(), |sum, edge| sum + self.rate(edge)),
+        }
+    }
+
+    /// `start + Σj W(state,j) x(j)`.
+    #[inline(always)]
+    pub fn row_sum(&self, state: usize, x: &[Wide], start: Wide) -> Wide {
+        let terms = self.graph.edges(state).map(|edge| (edge, x[self.graph.dest(edge)]));
+        let terms = terms.filter(|(_, value)| !value.is_zero());
+        terms.fold(start, |sum, (edge, value)| self.rate(edge).mul_add(value, sum))
+    }
+
+    /// Adds `value × W(state,j)` to each `into(j)`.
+    #[inline(always)]
+    pub fn spread_row(&self, state: usize, value: Wide, into: &mut [Wide]) {
+        for edge in self.graph.edges(state).filter(|_| !value.is_zero()) {
+            let sum = &mut into[self.graph.dest(edge)];
+            *sum = self.rate(edge).mul_add(value, *sum);
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch_row(&self, state: usize) {
+        let first = self.graph.edges(state).start;
+        prefetch(self.graph.neighbours(state).as_ptr(), 16);
+        prefetch(self.mantissas.as_ptr().wrapping_add(first), 16);
     }
 
     /// The power of two that brings the largest rate out of `states` into `[1, 2)`.

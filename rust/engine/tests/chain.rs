@@ -1,7 +1,7 @@
 //! Single chains through the engine's own interface, against dense Gaussian elimination.
 
 use firstpassage_engine::chain::all_pairs;
-use firstpassage_engine::route::{System, iterated_times};
+use firstpassage_engine::route::{Ladder, Method, Solver, System};
 use firstpassage_engine::{ARRIVES, Control, Error, FAILS, Graph, Network, Wide};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -97,10 +97,12 @@ proptest! {
     }
 
     #[test]
-    fn iteration_is_right_or_declines(ring in rings()) {
-        match run(|control| iterated_times(ring.network(None), &ring.inner(), true, control)) {
-            Ok(times) => assert_close(times, &ring.gaussian_times(), 1e-9),
-            Err(error) => prop_assert_eq!(error, Error::Uncertified),
+    fn every_route_gives_the_same_times(ring in rings()) {
+        let (network, inner) = (ring.network(None), ring.inner());
+        for method in [Method::Auto, Method::Only(Ladder::WHOLE), Method::Only(Ladder::AGGREGATION)] {
+            let (mut solver, ones) = (Solver::new(network, &inner, method)?, vec![Wide::new(1.0, 0.0); inner.len()]);
+            let (mut times, _) = run(|control| solver.solve(network, vec![ones], false, 1e-10, control))?;
+            assert_close(times.remove(0), &ring.gaussian_times(), 1e-9);
         }
     }
 }

@@ -1,14 +1,15 @@
 //! One observable of many disordered samples.
 //!
-//! A sample goes to iteration if that is much cheaper, then to elimination in doubles, then to wide
-//! exponents, until one of them vouches for it. The route depends on the model alone, never on the
-//! count of samples or threads, so that a sample's bits do not either.
+//! A sample goes to Krylov steps and then to aggregation, if those are much cheaper, and then to
+//! elimination in doubles and in extended range, until one of them vouches for it. The route depends
+//! on the model alone, never on the count of samples or threads, so that a sample's bits do not either.
 
 mod batch;
 mod couplings;
 mod disorder;
 mod field;
 mod independent;
+mod iterated;
 mod pass;
 mod percolation;
 mod problem;
@@ -32,7 +33,9 @@ use crate::control::Control;
 use crate::error::{Error, Result, ensure};
 use crate::number::Level;
 use crate::ordering::{level_profile, pattern};
-use crate::route::krylov::{Split, patient_steps, predicted_steps};
+use crate::route::Ladder;
+use crate::route::costs::{self, ITERATION_GAIN};
+use crate::route::krylov::{Split, predicted_steps};
 use crate::symbolic::{Outline, Plan, Request};
 use pass::{Pass, Route};
 use problem::{Problem, Reduced};
@@ -42,8 +45,10 @@ use solvers::Iterating;
 const NOMINAL_SAMPLES: f64 = 200.0;
 /// The lanes that predictions assume, so that they are the same on every machine.
 const NOMINAL_WIDTH: usize = 8;
-/// Iteration is less accurate, so it is taken only where it is predicted to gain this factor.
-const ITERATION_GAIN: f64 = 3.0;
+/// Beyond these edges the ordering itself takes longer than many samples by aggregation.
+const MOST_ORDERED_EDGES: usize = 150_000;
+/// The multiple of its predicted Krylov steps after which a sample is taken to be too stiff.
+const KRYLOV_PATIENCE: usize = 4;
 /// Beyond these bytes a thread, samples go one at a time.
 const ELIMINATION_LANE_BYTES: f64 = 6e8;
 const ITERATION_LANE_BYTES: f64 = 2.5e9;
@@ -66,8 +71,11 @@ pub struct Ensemble {
 }
 
 struct IterationPlan {
-    split: Split,
+    /// For Krylov steps in lanes, which give the mean time alone.
+    split: Option<Split>,
     steps: usize,
+    /// The graph's breadth-first levels.
+    depth: usize,
     seconds: f64,
 }
 
@@ -78,8 +86,8 @@ impl Ensemble {
         method: Method,
         control: &Control,
     ) -> Result<Self> {
-        let iterable = observable == Observable::Time && method != Method::Eliminate;
-        ensure(iterable || method != Method::Iterate, "iteration gives only the mean time")?;
+        let iterable = observable != Observable::Relaxation && method != Method::Eliminate;
+        ensure(iterable || method != Method::Iterate, "iteration gives no relaxation time")?;
         let reduced = model.reduce(observable)?;
         let deviates = model.disorder.deviates();
         let mut ensemble = Self {
@@ -122,14 +130,19 @@ impl Ensemble {
         control.check()?;
         let (depth, width) = level_profile(pattern.view());
         let step_seconds = 3e-10 * (pattern.dest.len() + 8 * problem.inner.len()) as f64;
-        let seconds = step_seconds * (predicted_steps(depth) + 10) as f64;
+        let in_lanes = problem.observable == Observable::Time;
+        let seconds = if in_lanes {
+            step_seconds * (predicted_steps(depth) + 10) as f64
+        } else {
+            costs::iteration(graph.edge_count(), depth)
+        };
 
         // Ordering a large expander takes longer than many samples, so its widest level, which
         // would become a dense front, speaks for it. A sparse graph may be a tree, and is ordered.
         let dense_seconds = 1e-11 * (width as f64).powi(3) / 6.0;
         let expands = pattern.dest.len() > 5 * problem.inner.len()
             && dense_seconds > ITERATION_GAIN * seconds;
-        let mut steps = patient_steps(depth);
+        let mut steps = KRYLOV_PATIENCE * predicted_steps(depth);
         if self.method == Method::Auto && !expands {
             match self.elimination(problem, control) {
                 Ok((outline, _)) => {
@@ -144,10 +157,30 @@ impl Ensemble {
             }
         }
         Ok(Some(IterationPlan {
-            split: Split::new(graph, &problem.inner, pattern.view()),
+            split: in_lanes.then(|| Split::new(graph, &problem.inner, pattern.view())),
+            depth,
             steps,
             seconds,
         }))
+    }
+
+    /// How long a sample may be iterated alone, or `None` where elimination is faster.
+    fn patience_alone(
+        &self,
+        problem: &Problem,
+        depth: usize,
+        control: &Control,
+    ) -> Result<Option<f64>> {
+        let edges = problem.graph.dest.len();
+        let (predicted, mut direct) = (costs::iteration(edges, depth), f64::INFINITY);
+        if self.method == Method::Auto && edges <= MOST_ORDERED_EDGES {
+            match self.elimination(problem, control) {
+                Ok((outline, _)) => direct = elimination_seconds(problem, outline),
+                Err(Error::Memory { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok((direct > predicted).then_some(costs::LAST_PATIENCE * predicted))
     }
 
     fn elimination(&self, problem: &Problem, control: &Control) -> Result<&(Outline, Plan)> {
@@ -240,10 +273,17 @@ impl Ensemble {
         };
 
         let mut pending: Vec<usize> = (0..logs.len()).collect();
-        if let Some(IterationPlan { split, steps, .. }) = &self.iteration {
+        if let Some(IterationPlan { split: Some(split), steps, .. }) = &self.iteration {
             let in_lanes =
                 NOMINAL_WIDTH as f64 * Iterating::<f64>::bytes(problem) < ITERATION_LANE_BYTES;
             attempt(Route::Iterate { split, steps: *steps }, in_lanes, &mut pending)?;
+        }
+        if let Some(iteration) = self.iteration.as_ref().filter(|_| !pending.is_empty()) {
+            let ladder =
+                if iteration.split.is_some() { Ladder::AGGREGATION } else { Ladder::WHOLE };
+            if let Some(seconds) = self.patience_alone(problem, iteration.depth, control)? {
+                attempt(Route::Alone(ladder, seconds), false, &mut pending)?;
+            }
         }
         if let Some(&offset) = pending.first() {
             let index = samples.first + offset as u64;

@@ -5,11 +5,13 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use rayon::prelude::*;
 
 use super::disorder::Samples;
+use super::iterated::Iterated;
 use super::problem::Problem;
 use super::solvers::{Eliminating, Iterating, Solver};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::number::{Lanes, Pair, Real, Wide, WithLanes};
+use crate::route::Ladder;
 use crate::route::krylov::Split;
 use crate::symbolic::{Outline, Plan};
 
@@ -20,7 +22,12 @@ const PAIRED_BYTES: f64 = 4e5;
 /// How one pass solves its samples.
 #[derive(Clone, Copy)]
 pub(super) enum Route<'a> {
-    Iterate { split: &'a Split, steps: usize },
+    Iterate {
+        split: &'a Split,
+        steps: usize,
+    },
+    /// The routes of one chain, for at most these predicted seconds a sample.
+    Alone(Ladder, f64),
     Doubles(&'a Outline, &'a Plan),
     Wide(&'a Outline, &'a Plan),
 }
@@ -48,6 +55,10 @@ impl WithLanes for Pass<'_> {
             Route::Iterate { split, steps } => {
                 let solver = || Box::new(Iterating::<V>::new(problem, split, steps, control)) as _;
                 self.share_out(V::WIDTH, Iterating::<V>::bytes(problem), &solver)
+            }
+            Route::Alone(ladder, seconds) => {
+                let solver = || Box::new(Iterated::new(problem, ladder, seconds, control)) as _;
+                self.share_out(1, Iterated::bytes(problem), &solver)
             }
             Route::Doubles(outline, plan) => {
                 if const { V::WIDTH >= 4 }

@@ -30,6 +30,9 @@ impl Team<'_> {
         let work = blocks.rows * blocks.columns * blocks.depth * S::COST * size_of::<S>().min(64);
         let piece = if self.parallel { 1 << 24 } else { 1 << 35 };
         if work < piece || blocks.rows.max(blocks.columns) < 32 {
+            if work >= 1 << 20 {
+                self.control.advance((blocks.rows * blocks.columns * blocks.depth) as f64);
+            }
             S::accumulate(blocks);
         } else {
             self.share_out(blocks, if self.parallel { 2 * self.control.threads() } else { 1 });

@@ -14,6 +14,7 @@ use std::ops::Range;
 pub use backward::{Backward, Pairs, backward_bytes};
 pub use front::Team;
 pub use parallel::eliminate_in_parallel;
+pub use rules::{Survivors, renormalize};
 pub use solve::Factor;
 
 use crate::error::Result;

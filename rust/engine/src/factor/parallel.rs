@@ -70,7 +70,8 @@ pub fn eliminate_in_parallel<S: Scalar, R: Rates<S>>(
         workspace.run(&alone, steps, part)?;
         Ok(workspace.stack[..workspace.top].to_vec())
     });
-    let updates: Vec<Vec<S>> = updates.collect::<Result<_>>()?;
+    let updates: Vec<Vec<S>> =
+        if subtrees.is_empty() { Vec::new() } else { updates.collect::<Result<_>>()? };
 
     let mut workspace = Workspace::new(plan, true);
     for (((steps, part), subtree), update) in gaps.into_iter().zip(subtrees).zip(updates) {

@@ -40,9 +40,28 @@ impl System {
     pub fn new(network: Network<'_>, inner: &[bool], control: &Control) -> Result<Self> {
         network.expect_states(inner.len())?;
         let inner = selected(inner);
-        let request = Request::whole(network.graph, &inner, Symmetry::General);
-        let (outline, plan) = request.plan(control)?;
-        Ok(Self { outline, plan, shift: network.shift(&inner), doubles: None, wide: None })
+        Self::with_outline(network, &inner, Self::outline(network, &inner, control)?, control)
+    }
+
+    /// Orders `inner`, unless its factor would not fit.
+    pub(crate) fn outline(
+        network: Network<'_>,
+        inner: &[u32],
+        control: &Control,
+    ) -> Result<Outline> {
+        let outline = Request::whole(network.graph, inner, Symmetry::General).outline(control)?;
+        control.require(outline.bytes(size_of::<f64>(), true))?;
+        Ok(outline)
+    }
+
+    pub(crate) fn with_outline(
+        network: Network<'_>,
+        inner: &[u32],
+        outline: Outline,
+        control: &Control,
+    ) -> Result<Self> {
+        let (outline, plan) = outline.into_plan(network.graph, true, control)?;
+        Ok(Self { outline, plan, shift: network.shift(inner), doubles: None, wide: None })
     }
 
     pub fn cost(&self) -> Cost {
@@ -86,7 +105,12 @@ impl System {
             if unit.is_empty() {
                 *unit = solved(plan, entries, |_| 1.0, transposed);
             }
-            let x = solved(plan, entries, |state| scaled(b[state], b_shift), transposed);
+            let is_unit = |&state: &u32| scaled::<f64>(b[state as usize], b_shift) == 1.0;
+            let x = if plan.order.iter().all(is_unit) {
+                unit.clone()
+            } else {
+                solved(plan, entries, |state| scaled(b[state], b_shift), transposed)
+            };
             let size = 1.0 + largest(&x);
             let harmless = |(&x, &unit): (&f64, &f64)| x == 0.0 || is_harmless(size * unit / x);
             if is_harmless(largest(unit)) && x.iter().zip(unit.iter()).all(harmless) {
@@ -101,6 +125,8 @@ impl System {
             Some(entries) => entries,
             empty => {
                 control.require(self.outline.numeric_bytes(size_of::<Wide>(), true))?;
+                control.reserve(size_of::<Wide>() as f64 * self.outline.factor_len())?;
+                control.begin("elimination in extended range", self.outline.multiply_adds());
                 empty.insert(Scaled::new(network, self.shift, &[]).factorize(plan, control)?.0)
             }
         };
@@ -110,10 +136,14 @@ impl System {
 
     fn factorize_doubles(&mut self, network: Network<'_>, control: &Control) -> Result<()> {
         if self.doubles.is_none() {
+            control.begin("elimination", self.outline.multiply_adds());
             let (entries, _) =
                 Scaled::new(network, self.shift, &[]).factorize(&self.plan, control)?;
             let times = solved(&self.plan, &entries, |_| 1.0, false);
             let certified = is_harmless(largest(&times));
+            if certified {
+                control.reserve(size_of_val(entries.as_slice()) as f64)?;
+            }
             self.doubles =
                 Some(certified.then(|| Doubles { entries, unit_solutions: [times, Vec::new()] }));
         }

@@ -76,11 +76,7 @@ impl<'a> Request<'a> {
 
     /// Plans the elimination, unless even in doubles it would not fit.
     pub fn plan(&self, control: &Control) -> Result<(Outline, Plan)> {
-        let mut outline = self.outline(control)?;
-        control.require(outline.bytes(size_of::<f64>(), self.keep))?;
-        let plan = Plan::new(&outline, self.graph, control)?;
-        outline.pattern = None;
-        Ok((outline, plan))
+        self.outline(control)?.into_plan(self.graph, self.keep, control)
     }
 
     /// Tries orderings for as long as the best so far leaves enough to gain.
@@ -92,6 +88,7 @@ impl<'a> Request<'a> {
             return Ok(Outline::dense(self, self.complete((0..count as u32).collect()), &states));
         }
 
+        control.begin("ordering", 0.0);
         let whole = Arc::new(ordering::pattern(self.graph, &states));
         let inner = if self.kept.is_empty() {
             Arc::clone(&whole)
@@ -145,6 +142,21 @@ impl<'a> Request<'a> {
         }
         order.extend((self.inner.len()..self.inner.len() + self.kept.len()).map(|i| i as u32));
         order
+    }
+}
+
+impl Outline {
+    /// Adds the index maps, unless even in doubles the elimination would not fit.
+    pub fn into_plan(
+        mut self,
+        graph: Graph<'_>,
+        keep: bool,
+        control: &Control,
+    ) -> Result<(Self, Plan)> {
+        control.require(self.bytes(size_of::<f64>(), keep))?;
+        let plan = Plan::new(&self, graph, control)?;
+        self.pattern = None;
+        Ok((self, plan))
     }
 }
 

@@ -67,10 +67,10 @@ impl Plan {
             rows_in_parent: vec![0; border_len],
         };
         let position = places(&outline.order, graph.states());
-        let (borders, (inbound, inbound_ends)) = rayon::join(
-            || plan.find_borders(outline, control),
-            || group_inbound(outline, graph, &position),
-        );
+        let mut find = || plan.find_borders(outline, control);
+        let group = || group_inbound(outline, graph, &position);
+        let (borders, (inbound, inbound_ends)) =
+            if control.threads() > 1 { rayon::join(find, group) } else { (find(), group()) };
         borders?;
         plan.inbound = inbound;
         for (step, end) in plan.steps.iter_mut().zip(inbound_ends) {

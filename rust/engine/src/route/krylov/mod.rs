@@ -6,10 +6,8 @@
 mod certificate;
 mod split;
 mod steps;
-mod times;
 
 pub use split::Split;
-pub use times::iterated_times;
 
 use crate::control::Control;
 use crate::error::Result;
@@ -117,6 +115,8 @@ impl<V: Lanes> Iterate<V> {
             #[inline(always)]
             || {
                 let (zero, one) = (V::zero(), V::splat(1.0));
+                // Weights that span more than a power of e for each step allowed never converge.
+                let least_allowed = (-0.6 * job.steps as f64).exp().max(1.0 / EXPOSURE_LIMIT);
                 let mut least_clock = one;
                 for (residual, &state) in self.residual.iter_mut().zip(job.split.states()) {
                     *residual = job.rates.clock(state as usize);
@@ -125,7 +125,7 @@ impl<V: Lanes> Iterate<V> {
                 self.high.fill(zero);
                 self.low.fill(zero);
 
-                let mut open = least_clock.if_below(V::splat(1.0 / EXPOSURE_LIMIT), zero, one);
+                let mut open = least_clock.if_below(V::splat(least_allowed), zero, one);
                 let mut certified = zero;
                 let mut steps_left = V::splat(job.steps as f64);
                 if open.any() {
@@ -162,9 +162,4 @@ impl<V: Lanes> Iterate<V> {
 /// The Krylov steps that a well-behaved graph of `depth` breadth-first levels is expected to need.
 pub fn predicted_steps(depth: usize) -> usize {
     15 + 2 * depth
-}
-
-/// The steps after which an iteration with nothing to fall back on is given up.
-pub fn patient_steps(depth: usize) -> usize {
-    2000 + 20 * predicted_steps(depth)
 }
