@@ -13,7 +13,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from firstpassage import _memory, _native
 from firstpassage._distribution.transient import EPSILON, Transient
@@ -160,9 +159,9 @@ class Modes:
         matrix -= (matrix @ locked.T) @ locked
         matrix -= locked.T @ (locked @ matrix + 4 * locked)
         if self._symmetric:
-            values = linalg.eigvalsh(matrix, overwrite_a=True).astype(complex)
+            values = np.linalg.eigvalsh(matrix).astype(complex)
         else:
             order = self._random.permutation(size)
-            values = linalg.eigvals(matrix[np.ix_(order, order)], overwrite_a=True)
+            values = np.linalg.eigvals(matrix[np.ix_(order, order)]).astype(complex)
         values = np.sort(values)[len(locked) :] * self._unit
         self.found = self.found.joined(values, self._fastest, 4 * EPSILON)

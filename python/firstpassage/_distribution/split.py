@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firstpassage._distribution.law import Law, Need
-from firstpassage._distribution.tails import ARRIVED, REMAINING, Tails
+from firstpassage._distribution.tails import ARRIVED, LEAST_LOG, REMAINING, Tails
 from firstpassage._distribution.times import Times
 from firstpassage._distribution.transient import MOST_SECONDS, Curves
 from firstpassage._solvers.wide import Floats, Mask, Wide
@@ -44,6 +44,10 @@ class Split:
         np.clip(curves.tails, 0, 1, out=curves.tails)
         must = log or (self.law is not None and self.law.chain.size <= _FEW_STATES)
         values = self._refined(tail, times, curves, np.ones(len(rows), bool), log=log, must=must)
+        if log and (values == LEAST_LOG).any():
+            raise OverflowError(
+                "the survival is so small that even its logarithm is beyond a double"
+            )
         if log and (large := values > -math.log(2)).any():
             others = self._refined(1 - tail, times, curves, large, log=False, must=False)
             values[large] = np.log1p(-others[large]) + 0.0

@@ -7,7 +7,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from firstpassage._distribution import cycles
 from firstpassage._distribution.marching import Budget, Marching, Reading
@@ -18,6 +17,8 @@ from firstpassage._solvers.steps import seconds_a_step, stepped
 from firstpassage._solvers.wide import Floats, Wide
 
 ARRIVED, REMAINING = 0, 1
+# Stands for a logarithm that is finite but beyond a double.
+LEAST_LOG = float(np.finfo(float).min)
 
 # Predicted seconds of stepping that are not worth avoiding.
 _CHEAP_SECONDS = 0.05
@@ -52,24 +53,23 @@ class Tails:
         return self._marching.values(self._law, times, reading, budget).log()[:, 0]
 
     def _remaining(self, times: Wide, budget: Budget) -> Floats:
-        slowed = _Slowed(self._chain, Wide(np.ones(self._chain.size)), Wide(0.0))
-        latest = largest(times)
-        # The rescaling may have a share of the budget, as what it leaves is marched.
-        share = Budget(budget.left / 2)
-        while share.spend(2e-3 + self._chain.resolvents.seconds(60, doubles=False)):
+        """The slowest decay is taken out first, or late times would need steps without end."""
+        slowed, latest = _Slowed(self._chain, Wide(np.ones(self._chain.size)), Wide(0.0)), times
+        cost, half = 2e-3 + self._chain.resolvents.seconds(60, doubles=False), budget.left / 2
+        while budget.left > half and budget.spend(cost):
             means = slowed.chain.system.times()[:-1]
-            if latest < largest(means) * 2.0:
+            longest = largest(means)
+            if largest(times) < longest * 2.0:
                 break
-            if Wide(2.0**56) < largest(means) * slowed.decay:
-                # The rest of the decay is below the rounding of the logarithm.
-                return -(times * slowed.decay).narrow() + self._rest(slowed, times, means, budget)
+            if Wide(2.0**56) < longest * slowed.decay:
+                # What decays after that is below the rounding of the logarithm.
+                latest = times.where(times < longest, longest)
+                break
             slowed = slowed.further(means)
-        budget.left = budget.left / 2 + share.left
-        return -(times * slowed.decay).narrow() + self._rest(slowed, times, None, budget)
+        decayed = (times * slowed.decay).narrow()
+        return np.maximum(self._rest(slowed, latest, budget) - decayed, LEAST_LOG)
 
-    def _rest(self, slowed: _Slowed, times: Wide, means: Wide | None, budget: Budget) -> Floats:
-        if means is not None:
-            times = times.where(times < largest(means), largest(means))
+    def _rest(self, slowed: _Slowed, times: Wide, budget: Budget) -> Floats:
         law = self._law * Wide.concatenate([slowed.scale, Wide([0.0])])
         column = Wide(1.0) / slowed.scale
         total, most = law.sum(), largest(column)
@@ -103,7 +103,7 @@ class Tails:
             logs, complete = np.empty(len(times)), True
             for row, (mean, log) in enumerate(zip(means.narrow(), means.log(), strict=True)):
                 weights = _log_poisson(counts, mean, log)
-                logs[row] = special.logsumexp(weights + record)
+                logs[row] = Wide.exp(weights + record).sum().log()
                 # An early arrival may need far more steps than are likely.
                 complete &= tail == REMAINING or weights[-1] < logs[row] - 40
             if complete:
@@ -116,7 +116,7 @@ def _log_poisson(counts: Floats, mean: float, log_mean: float) -> Floats:
     mode = int(mean)
     ratios = np.log(mean / counts[1:]) if mode else log_mean - np.log(counts[1:])
     logs = np.r_[-np.cumsum(ratios[:mode][::-1])[::-1], 0, np.cumsum(ratios[mode:])]
-    return np.asarray(logs - special.logsumexp(logs))
+    return np.asarray(logs - math.log(np.exp(logs).sum()))
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import Self, TypeAlias, final
 import numpy as np
 from numpy.typing import NDArray
 
-from firstpassage._native import ensemble, explain, tails
+from firstpassage._native import ensemble, explain, tails, wide
 
 __all__ = [
     "ARRIVES",
@@ -33,6 +33,7 @@ __all__ = [
     "tails",
     "totals",
     "watch",
+    "wide",
 ]
 
 _Floats: TypeAlias = NDArray[np.float64]

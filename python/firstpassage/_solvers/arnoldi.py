@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
 
 from firstpassage import _memory
 from firstpassage._solvers.wide import Complexes, Floats
@@ -49,6 +48,8 @@ class Arnoldi:
 
     def extend(self, steps: int) -> None:
         """Grows the space to `steps` dimensions, unless it stops growing first."""
+        from scipy import linalg
+
         steps, size = min(steps, self._room), self._basis.shape[1]
         _memory.require(8.0 * size * (self._first + steps), "the basis of the slowest modes")
         more = steps - self.steps
@@ -86,6 +87,8 @@ class Arnoldi:
 
     def invariant(self, count: int) -> tuple[Complexes, Floats] | None:
         """At least `count` largest values and orthonormal rows for them, if those have settled."""
+        from scipy import linalg
+
         basis = self._basis[self._first :][: self.steps]
         if self._symmetric:
             return self.values[:count], self._vectors[:, :count].real.T @ basis

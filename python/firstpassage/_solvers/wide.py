@@ -1,4 +1,7 @@
-"""Arrays of numbers `mantissa × 2**exponent`: a double's precision without its range."""
+"""Arrays of numbers `mantissa × 2**exponent`: a double's precision without its range.
+
+The arithmetic is the engine's. This class gives it the manners of an array.
+"""
 
 from __future__ import annotations
 
@@ -16,17 +19,16 @@ Complexes: TypeAlias = NDArray[np.complex128]
 Mask: TypeAlias = NDArray[np.bool_]
 Positions: TypeAlias = NDArray[np.integer[Any]]
 
-# Below every real exponent, so that sums need no special case for zero.
-_ZERO_EXPONENT = -1e200
-
 
 def _scaled(mantissa: Floats, exponent: Floats) -> Floats:
-    with np.errstate(over="ignore", under="ignore"):
-        return np.asarray(np.ldexp(mantissa, np.clip(exponent, -2200, 2200).astype(np.int32)))
+    return _native.wide.narrow((mantissa, np.asarray(exponent)))
 
 
 class Wide:
-    """Only `put` changes one. A mantissa may be negative, infinite or NaN; exponents are whole."""
+    """Mantissas are as `frexp` gives them, so they may be negative, infinite or NaN.
+
+    Exponents are whole doubles, and that of zero is below every other. Only `put` changes a value.
+    """
 
     __slots__ = ("exponent", "mantissa")
     __array_ufunc__ = None
@@ -35,11 +37,8 @@ class Wide:
     exponent: Floats
 
     def __init__(self, value: ArrayLike, exponent: ArrayLike = 0.0) -> None:
-        mantissa, power = np.frexp(np.asarray(value, np.float64))
-        self.mantissa = np.asarray(mantissa)
-        self.exponent = np.where(
-            mantissa == 0, _ZERO_EXPONENT, np.add(exponent, power, dtype=float)
-        )
+        parts = np.asarray(value, np.float64), np.asarray(exponent, np.float64)
+        self.mantissa, self.exponent = _native.wide.normal(parts)
 
     @classmethod
     def exp(cls, logs: ArrayLike) -> Wide:
@@ -48,9 +47,7 @@ class Wide:
 
     @classmethod
     def concatenate(cls, parts: Sequence[Wide]) -> Wide:
-        return cls(
-            *(np.concatenate(arrays) for arrays in zip(*(p.parts for p in parts), strict=True))
-        )
+        return _of(*map(np.concatenate, zip(*(part.parts for part in parts), strict=True)))
 
     @property
     def parts(self) -> tuple[Floats, Floats]:
@@ -64,44 +61,40 @@ class Wide:
         return len(self.mantissa)
 
     def __getitem__(self, index: Any) -> Wide:
-        return Wide(self.mantissa[index], self.exponent[index])
+        return _of(np.asarray(self.mantissa[index]), np.asarray(self.exponent[index]))
 
     def put(self, index: Mask | Positions, values: Wide) -> None:
         self.mantissa[index], self.exponent[index] = values.parts
 
     def reshape(self, *shape: int) -> Wide:
-        return Wide(self.mantissa.reshape(shape), self.exponent.reshape(shape))
+        return _of(self.mantissa.reshape(shape), self.exponent.reshape(shape))
 
     def where(self, condition: Mask, otherwise: Wide | float = 0.0) -> Wide:
         """These values where `condition` holds, and `otherwise` elsewhere."""
         pairs = zip(self.parts, _wide(otherwise).parts, strict=True)
-        return Wide(*(np.where(condition, own, other) for own, other in pairs))
+        return _of(*(np.where(condition, own, other) for own, other in pairs))
 
     def __neg__(self) -> Wide:
-        return Wide(-self.mantissa, self.exponent)
+        return _of(np.asarray(-self.mantissa), self.exponent.copy())
 
     def __abs__(self) -> Wide:
-        return Wide(np.abs(self.mantissa), self.exponent)
+        return _of(np.asarray(np.abs(self.mantissa)), self.exponent.copy())
 
     def __add__(self, other: Wide | Floats | float) -> Wide:
-        other = _wide(other)
-        exponent = np.maximum(self.exponent, other.exponent)
-        own = _scaled(self.mantissa, self.exponent - exponent)
-        return Wide(own + _scaled(other.mantissa, other.exponent - exponent), exponent)
+        return _of(*_native.wide.add(self.parts, _wide(other).parts))
 
     def __sub__(self, other: Wide | Floats | float) -> Wide:
-        return self + -_wide(other)
+        other = _wide(other)
+        return _of(*_native.wide.add(self.parts, (np.asarray(-other.mantissa), other.exponent)))
 
     def __mul__(self, other: Wide | Floats | float) -> Wide:
-        other = _wide(other)
-        return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
+        return _of(*_native.wide.multiply(self.parts, _wide(other).parts))
 
     def __truediv__(self, other: Wide | Floats | float) -> Wide:
-        other = _wide(other)
-        return Wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
+        return _of(*_native.wide.divide(self.parts, _wide(other).parts))
 
     def __lt__(self, other: Wide | Floats | float) -> Mask:
-        return np.asarray((self - other).mantissa < 0)
+        return _native.wide.less(self.parts, _wide(other).parts)
 
     def at_most_one(self) -> Wide:
         """A probability, which rounding may have taken past 1."""
@@ -112,7 +105,7 @@ class Wide:
         return Wide(np.sqrt(_scaled(self.mantissa, self.exponent - 2 * half)), half)
 
     def sum(self) -> Wide:
-        exponent = self.exponent.max(initial=_ZERO_EXPONENT)
+        exponent = self.exponent.max(initial=-np.inf)
         return Wide(_scaled(self.mantissa, self.exponent - exponent).sum(), exponent)
 
     def sum_rows(self) -> Wide:
@@ -128,18 +121,16 @@ class Wide:
 
     def sum_by(self, group: Positions, groups: int) -> Wide:
         """The total of each group, where entry `k` belongs to `group[k]`."""
-        exponent = np.full(groups, _ZERO_EXPONENT)
-        np.maximum.at(exponent, group, self.exponent)
-        aligned = _scaled(self.mantissa, self.exponent - exponent[group])
-        return Wide(np.bincount(group, aligned, groups), exponent)
+        group = np.ascontiguousarray(group, np.int64)
+        return _of(*_native.wide.sum_by(self.parts, group, groups))
 
     def log(self) -> Floats:
-        mantissa, exponent = np.broadcast_arrays(*self.parts)
-        return _native.ensemble.ln(mantissa.ravel(), exponent.ravel()).reshape(mantissa.shape)
+        logs = _native.ensemble.ln(self.mantissa.ravel(), self.exponent.ravel())
+        return logs.reshape(self.mantissa.shape)
 
     def narrow(self) -> Floats:
         """The nearest doubles: infinite or zero where out of range."""
-        return _scaled(self.mantissa, self.exponent)
+        return _native.wide.narrow(self.parts)
 
     def shown(self, *, log: bool = False, mend: str = "pass log=True") -> Floats:
         """The values or their logarithms, as a user is to get them."""
@@ -152,6 +143,13 @@ class Wide:
                 f"a result of about 1e{power:.0f} is too large for a double; {mend}"
             )
         return values
+
+
+def _of(mantissa: Floats, exponent: Floats) -> Wide:
+    """From parts that are already as `Wide` keeps them."""
+    values = object.__new__(Wide)
+    values.mantissa, values.exponent = mantissa, exponent
+    return values
 
 
 def _wide(value: Wide | ArrayLike) -> Wide:

@@ -11,6 +11,7 @@ mod routes;
 mod running;
 mod spectrum;
 mod tails;
+mod wide;
 
 #[pyo3::pymodule]
 mod _native {
@@ -32,6 +33,8 @@ mod _native {
     use crate::spectrum::{Resolvent, Stepped, relaxation_time, stepped};
     #[pymodule_export]
     use crate::tails::tails_module;
+    #[pymodule_export]
+    use crate::wide::wide_module;
 
     #[pymodule_export]
     const ARRIVES: u8 = firstpassage_engine::ARRIVES;
@@ -46,7 +49,7 @@ mod _native {
     #[pymodule_init]
     fn list_parts(module: &Bound<'_, PyModule>) -> PyResult<()> {
         let modules = module.py().import("sys")?.getattr("modules")?;
-        ["ensemble", "explain", "tails"].into_iter().try_for_each(|name| {
+        ["ensemble", "explain", "tails", "wide"].into_iter().try_for_each(|name| {
             modules.set_item(format!("firstpassage._native.{name}"), module.getattr(name)?)
         })
     }
