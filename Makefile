@@ -22,7 +22,10 @@ lint: .venv/built .venv/group-test .venv/group-lint
 	cargo fmt --all --check
 	PYO3_PYTHON=$(BIN)/python cargo clippy --release --locked --workspace --all-targets -- -D warnings
 
+# PARDISO and Storm have no wheels for some machines, and their rows then fall back on SciPy.
 bench: .venv/built .venv/group-bench
+	-$(PIP) --only-binary :all: pypardiso
+	-$(PIP) --only-binary :all: 'stormpy>=2'
 	$(BIN)/python benches/compare.py $(ROWS)
 
 .venv/created:

@@ -9,9 +9,10 @@ finished and before any peer has begun; it includes Python and the input.
 
 import os
 
-os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", RAYON_NUM_THREADS="1")
+os.environ.update(
+    OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1", RAYON_NUM_THREADS="1"
+)
 
-import resource
 import subprocess
 import sys
 import time
@@ -20,25 +21,15 @@ from functools import partial
 
 import numpy as np
 import scipy.sparse as sp
+import scipy.sparse.linalg as sla
 
+import filling
 import firstpassage as fp
 import peers
+from firstpassage._solvers.system import System
 from firstpassage.models import Model, SelfAffineWalk, SherringtonKirkpatrick
+from measuring import error, peak, speed_up, versus
 from peers import Timing, fastest
-
-
-def peak() -> str:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return f"peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9:.2f} GB"
-
-
-def error(found: peers.Floats, wanted: peers.Floats) -> float:
-    return float(np.max(np.abs(found / wanted - 1)))
-
-
-def versus(seconds: float, peer: Timing) -> str:
-    ratio = peer.seconds / seconds
-    return f"{seconds * 1e3:.5g} ms, {peer.name} {peer.seconds * 1e3:.5g} ms, {ratio:.2f}x"
 
 
 def gemm_share(multiply_adds: float, seconds: float) -> str:
@@ -59,8 +50,9 @@ def per_sample(build: Callable[[], Model], least: float = 1.5, **options: object
         count = int(count * min(16, 1.3 * least / seconds)) // 16 * 16 + 16
 
 
-def ensemble(family: Callable[[int], Model], size: int, method: str = "auto") -> str:
-    seconds = min(per_sample(partial(family, size), method=method) for _ in range(2))
+def ensemble(family: Callable[..., Model], size: int, method: str = "auto", **cold: float) -> str:
+    """No peer solves a `cold` sample, so that faces the peer's time at T = 1."""
+    seconds = min(per_sample(partial(family, size, **cold), method=method) for _ in range(2))
     memory, model, walk = peak(), family(size), family is SelfAffineWalk
     instance = model.instance(0, 0)
     states = instance.chain.states
@@ -86,6 +78,29 @@ def ensemble(family: Callable[[int], Model], size: int, method: str = "auto") ->
     )
 
 
+def relaxation(size: int) -> str:
+    options = {"observables": ["relaxation_time"]}
+    seconds = per_sample(partial(SherringtonKirkpatrick, size), **options)
+    memory, model = peak(), SherringtonKirkpatrick(size)
+    rates = model.instance(0, 0).chain.rates
+    symmetric = sp.diags_array(rates.sum(axis=1)) - rates.multiply(rates.T).sqrt()
+    peer = fastest("eigsh", lambda: sla.eigsh(symmetric, 2, which="SA", tol=1e-9)[0].max())
+    assert (
+        error(np.exp(-fp.sample(model, 1, **options)["log_relaxation_time"][0]), peer.answer) < 1e-6
+    )
+    return f"{versus(seconds, peer)}, {memory}"
+
+
+def small_chain() -> str:
+    """What a loop over parameters pays for each chain. Both sides start from the rates."""
+    bands, inner = (-2, -1, 1, 3), np.arange(1, 30)
+    rates = sp.dia_array((np.random.default_rng(0).random((4, 30)), bands), (30, 30)).tocsr()
+    ours = solve_chain(rates, np.arange(30) == 0, 0.5)
+    peer = fastest("SuperLU", lambda: sla.spsolve(peers.backward_matrix(rates, inner), np.ones(29)))
+    assert error(ours.answer, peer.answer) < 1e-9
+    return versus(ours.seconds, peer)
+
+
 def chain_problem(side: int, dimension: int) -> tuple[sp.csr_array | peers.Floats, np.ndarray]:
     """A lattice, or with no dimension a complete graph."""
     if dimension:
@@ -95,27 +110,19 @@ def chain_problem(side: int, dimension: int) -> tuple[sp.csr_array | peers.Float
     return rates, np.arange(side) == 0
 
 
-def solve_chain(
-    rates: sp.csr_array | peers.Floats, target: np.ndarray, budget: float
-) -> tuple[Timing, float]:
-    multiply_adds = []
-
+def solve_chain(rates: sp.csr_array | peers.Floats, target: np.ndarray, budget: float) -> Timing:
     def solve() -> peers.Floats:
-        passage = fp.Chain.from_rates(rates).first_passage(target, method="eliminate")
-        multiply_adds.append(passage._absorption.certain.native.cost()[1])
-        return passage.mean()[~target]
+        return fp.Chain.from_rates(rates).first_passage(target, method="eliminate").mean()[~target]
 
-    return fastest("firstpassage", solve, budget), multiply_adds[0]
+    return fastest("firstpassage", solve, budget)
 
 
 def one_chain(side: int, dimension: int) -> str:
     rates, target = chain_problem(side, dimension)
-    ours, multiply_adds = solve_chain(rates, target, 3)
-    memory = peak()
+    ours, memory = solve_chain(rates, target, 3), peak()
+    _, multiply_adds = System(fp.Chain.from_rates(rates)._edges, ~target).size()
     if dimension:
-        peer = fastest(
-            "SuperLU", partial(peers.superlu, peers.backward_matrix(rates, np.flatnonzero(~target)))
-        )
+        peer = peers.sparse_direct(peers.backward_matrix(rates, np.flatnonzero(~target)))
     else:
         matrix = (np.diag(rates.sum(axis=1)) - rates)[1:, 1:].copy()
         peer = fastest("LAPACK", partial(np.linalg.solve, matrix, np.ones(side - 1)), 3)
@@ -175,18 +182,9 @@ def strip() -> str:
     hops = [sp.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(n, n)) for n in (20, 50_000)]
     rates, states = sp.csr_array(sp.kronsum(*hops)), np.arange(20 * 50_000)
     inside = sp.csr_array(rates[(kept := ~np.isin(states % 20, [0, 19]))][:, kept])
-    sides, _ = solve_chain(rates, ~kept, 5)
-    ends, _ = solve_chain(inside, np.arange(kept.sum()) < 18, 5)
+    sides = solve_chain(rates, ~kept, 5)
+    ends = solve_chain(inside, np.arange(kept.sum()) < 18, 5)
     return f"{sides.seconds:.2f} s, {sides.seconds / ends.seconds:.2f} times one with no underflow"
-
-
-def speed_up(seconds: Callable[[], float]) -> str:
-    """Totals over five runs of each, taken in turn: the best alone would be the faster core's."""
-    totals = [0.0, 0.0]
-    for threads in (1, 2) * 5:
-        os.environ["RAYON_NUM_THREADS"] = str(threads)
-        totals[threads - 1] += seconds()
-    return f"two threads give {totals[0] / totals[1]:.2f}x"
 
 
 def ensemble_threads(model: Model, count: int) -> str:
@@ -195,7 +193,7 @@ def ensemble_threads(model: Model, count: int) -> str:
 
 def chain_threads(side: int, dimension: int) -> str:
     rates, target = chain_problem(side, dimension)
-    return speed_up(lambda: solve_chain(rates, target, 0)[0].seconds)
+    return speed_up(lambda: solve_chain(rates, target, 0).seconds)
 
 
 def capacity(model: Model, count: int) -> str:
@@ -224,8 +222,18 @@ def import_time() -> str:
     return f"{seconds:.3f} s beyond NumPy, polars and scipy.sparse"
 
 
+def help_time() -> str:
+    command = [sys.executable, "-m", "firstpassage", "--help"]
+    return f"{fastest('', partial(subprocess.check_output, command), 2).seconds:.2f} s"
+
+
 ROWS: dict[str, Callable[[], str]] = {
-    **{f"sk{n}": partial(ensemble, SherringtonKirkpatrick, n) for n in (4, 6, 8, 10, 12, 16)},
+    **{f"sk{n}": partial(ensemble, SherringtonKirkpatrick, n) for n in (4, 6, 8, 10, 12, 16, 20)},
+    "sk16-cold": partial(ensemble, SherringtonKirkpatrick, 16, temperature=0.1),
+    "sk20-cold": partial(ensemble, SherringtonKirkpatrick, 20, temperature=0.1),
+    "sk16-frozen": partial(ensemble, SherringtonKirkpatrick, 16, temperature=0.005),
+    **{f"relax{n}": partial(relaxation, n) for n in (12, 16)},
+    "chain30": small_chain,
     "sk12-eliminate": partial(ensemble, SherringtonKirkpatrick, 12, "eliminate"),
     **{f"walk{size}": partial(ensemble, SelfAffineWalk, size) for size in (20, 80, 256)},
     "square1024": partial(one_chain, 1024, 2),
@@ -244,9 +252,12 @@ ROWS: dict[str, Callable[[], str]] = {
     "threads-cube40": partial(chain_threads, 40, 3),
     "capacity-sk20": partial(capacity, SherringtonKirkpatrick(20), 16),
     "capacity-sk22": partial(capacity, SherringtonKirkpatrick(22), 16),
+    "capacity-sk22-cold": partial(capacity, SherringtonKirkpatrick(22, temperature=0.1), 2),
     "capacity-walk2048": partial(capacity, SelfAffineWalk(2048), 2),
+    **filling.ROWS,
     "growth": growth,
     "import": import_time,
+    "help": help_time,
 }
 
 

@@ -49,10 +49,22 @@ def lattice(side: int, dimension: int) -> tuple[sp.csr_array, NDArray[np.bool_]]
     return rates, np.diff(rates.indptr) < 2 * dimension
 
 
-def superlu(matrix: sp.csc_array) -> Floats:
-    options = {"SymmetricMode": True}
-    factor = sla.splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
-    return factor.solve(np.ones(matrix.shape[0]))
+def sparse_direct(matrix: sp.csc_array) -> Timing:
+    """MKL's PARDISO, or SuperLU where that does not install. Both are charged for the ordering."""
+    ones, rows = np.ones(matrix.shape[0]), matrix.tocsr()
+    try:
+        import pypardiso
+    except ImportError:
+        options = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+        return fastest("SuperLU", lambda: sla.splu(matrix, "MMD_AT_PLUS_A", **options).solve(ones))
+
+    def solve() -> Floats:
+        solver = pypardiso.PyPardisoSolver(mtype=1)
+        solution = solver.solve(rows, ones)
+        solver.free_memory(everything=True)
+        return solution
+
+    return fastest("PARDISO", solve)
 
 
 def reversible_solvers(

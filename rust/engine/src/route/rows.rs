@@ -1,5 +1,6 @@
 //! A network that owns its arrays, built a row at a time.
 
+use super::parts::{each, runs};
 use crate::graph::OwnedGraph;
 use crate::network::Network;
 use crate::number::Wide;
@@ -84,27 +85,41 @@ impl Rows {
     }
 
     /// The same edges, listed by the state that they enter.
-    pub fn transposed(network: Network<'_>) -> Self {
+    pub fn transposed(network: Network<'_>, threads: usize) -> Self {
         let graph = network.graph;
         let (states, edges) = (graph.states(), graph.edge_count());
-        // Each row's cursor sits one place on, and ends as the offset of the next row.
-        let mut offsets = vec![0u32; states + 2];
-        (0..edges).for_each(|edge| offsets[graph.dest(edge) + 2] += 1);
-        (2..states + 2).for_each(|j| offsets[j] += offsets[j - 1]);
-        let (mut dest, mut mantissas) = (vec![0; edges], vec![0.0; edges]);
-        let mut exponents = network.exponents.map(|_| vec![0.0; edges]);
-        for source in 0..states {
-            for edge in graph.edges(source) {
-                let cursor = &mut offsets[graph.dest(edge) + 1];
-                let slot = *cursor as usize;
-                *cursor += 1;
-                (dest[slot], mantissas[slot]) = (source as u32, network.mantissas[edge]);
-                if let (Some(own), Some(given)) = (&mut exponents, network.exponents) {
-                    own[slot] = given[edge];
+        let mut offsets = vec![0u32; states + 1];
+        (0..edges).for_each(|edge| offsets[graph.dest(edge) + 1] += 1);
+        (0..states).for_each(|j| offsets[j + 1] += offsets[j]);
+        let mut rows = Self {
+            graph: OwnedGraph { offsets, dest: vec![0; edges] },
+            mantissas: vec![0.0; edges],
+            exponents: network.exponents.map(|_| vec![0.0; edges]),
+        };
+        // Each thread reads every edge, and writes those that enter its own states.
+        let parts = runs(rows.graph.view(), states, threads);
+        let (offsets, mut ends) = (&rows.graph.offsets, rows.graph.dest.as_mut_slice());
+        let (mut mantissas, mut exponents) =
+            (rows.mantissas.as_mut_slice(), rows.exponents.as_deref_mut().unwrap_or_default());
+        let tasks = parts.into_iter().map(|run| {
+            let own = ..(offsets[run.end] - offsets[run.start]) as usize;
+            let values = [&mut mantissas, &mut exponents]
+                .map(|rest| rest.split_off_mut(own).unwrap_or_default());
+            (run, ends.split_off_mut(own).unwrap_or_default(), values)
+        });
+        each(tasks, |(run, ends, [mantissas, exponents])| {
+            let mut cursors: Vec<u32> =
+                offsets[run.clone()].iter().map(|o| o - offsets[run.start]).collect();
+            for source in 0..states {
+                for (edge, &dest) in graph.edges(source).zip(graph.neighbours(source)) {
+                    if let Some(cursor) = cursors.get_mut((dest as usize).wrapping_sub(run.start)) {
+                        let slot = std::mem::replace(cursor, *cursor + 1) as usize;
+                        (ends[slot], mantissas[slot]) = (source as u32, network.mantissas[edge]);
+                        network.exponents.inspect(|given| exponents[slot] = given[edge]);
+                    }
                 }
             }
-        }
-        offsets.pop();
-        Self { graph: OwnedGraph { offsets, dest }, mantissas, exponents }
+        });
+        rows
     }
 }

@@ -154,23 +154,24 @@ impl Solver {
                 continue;
             }
 
-            let gather = |solver: &Self, column: usize| -> Vec<Wide> {
+            let gather = |solver: &Self, column: usize| {
                 let states = solver.classes.states(class).iter();
-                states.map(|&i| pull(&sources[column], &solutions[column], i as usize)).collect()
+                let b: Vec<Wide> = states
+                    .map(|&i| pull(&sources[column], &solutions[column], i as usize))
+                    .collect();
+                b.iter().any(|value| !value.is_zero()).then_some((column, b))
             };
-            let is_fed = |column: &usize| {
-                let mut states = self.classes.states(class).iter();
-                states.any(|&i| !pull(&sources[*column], &solutions[*column], i as usize).is_zero())
-            };
-            let fed: Vec<usize> = (0..sources.len()).filter(is_fed).collect();
+            let gather_all =
+                |solver: &Self| (0..sources.len()).filter_map(|c| gather(solver, c)).unzip();
+            let (fed, mut columns): (Vec<usize>, Vec<Vec<Wide>>) = gather_all(self);
             if fed.is_empty() {
                 continue;
             }
-            if self.is_large(class) {
+            // Planning a class reorders its states.
+            if self.is_large(class) && !self.planners.contains_key(&class) {
                 self.planner(network, class, control)?;
+                columns = gather_all(self).1;
             }
-            let mut columns: Vec<Vec<Wide>> =
-                fed.iter().map(|&column| gather(self, column)).collect();
             let mut route = Route::Elimination;
             if let Some(planner) = self.planners.get_mut(&class) {
                 let found =

@@ -5,7 +5,7 @@
 
 use super::parts::Shared;
 
-const TERMS: usize = 3;
+pub(crate) const TERMS: usize = 3;
 /// Marks the row of an item that starts its sum afresh.
 const RESTART: u32 = 1 << 31;
 
@@ -47,6 +47,21 @@ impl Terms {
                 self.filled = 1;
             }
         }
+    }
+
+    /// Adds the first `length` of `terms`, which are columns and weights. The rest are scratch, and
+    /// there are at least [`TERMS`] of those.
+    #[inline(always)]
+    pub fn push_row(&mut self, row: usize, terms: &mut [(u32, f64)], length: usize) {
+        let padding = (terms[0].0, 0.0);
+        terms[length..length + TERMS].fill(padding);
+        let item = |terms: &[(u32, f64); TERMS]| Item {
+            row: row as u32,
+            columns: terms.map(|term| term.0),
+            weights: terms.map(|term| term.1),
+        };
+        self.items.extend(terms.as_chunks().0[..length.div_ceil(TERMS)].iter().map(item));
+        self.filled = TERMS;
     }
 
     /// Begins a row that [`Self::replace`] is to compute afresh.

@@ -10,7 +10,7 @@ mod groups;
 mod level;
 mod rough;
 
-use super::balance::{Circuit, Weight, refine};
+use super::balance::{Circuit, Tree, Weight, refine};
 use super::parts::Effort;
 use super::small::Small;
 use super::{Route, costs};
@@ -114,7 +114,8 @@ pub(crate) fn aggregate(
                 guess.iter().zip(changes).map(|(x, &u)| x.to_weight().changed(u)).collect();
             if left < 1e-4
                 && changes.iter().all(|change| (-0.999..1e3).contains(change))
-                && let Some(bound) = refine(circuit, &mut law, &mut frozen, tolerance, effort)
+                && let Some(tree) = Tree::new(circuit, &law, effort.control)
+                && let Some(bound) = refine(circuit, tree, &mut law, &mut frozen, tolerance, effort)
             {
                 return Some((law, bound));
             }

@@ -109,17 +109,25 @@ impl Ledger<'_> {
 
     #[inline(always)]
     fn enter(&self, state: usize, limbs: &mut [i128]) {
-        let Circuit { out, into, .. } = *self.circuit;
-        for edge in out.graph.edges(state) {
-            let flow =
-                self.flow(self.law[state], self.circuit.rate(out, edge, out.graph.dest(edge)));
-            limbs[flow.limb()] = limbs[flow.limb()].wrapping_add(flow.in_limb());
-        }
-        for edge in into.graph.edges(state) {
-            let flow =
-                self.flow(self.law[into.graph.dest(edge)], self.circuit.rate(into, edge, state));
-            limbs[flow.limb()] = limbs[flow.limb()].wrapping_sub(flow.in_limb());
-        }
+        let (law, own) = (self.law, self.law[state]);
+        self.circuit.for_each_edge(
+            state,
+            true,
+            #[inline(always)]
+            |_, _, rate| {
+                let flow = self.flow(own, rate);
+                limbs[flow.limb()] = limbs[flow.limb()].wrapping_add(flow.in_limb());
+            },
+        );
+        self.circuit.for_each_edge(
+            state,
+            false,
+            #[inline(always)]
+            |_, source, rate| {
+                let flow = self.flow(law[source], rate);
+                limbs[flow.limb()] = limbs[flow.limb()].wrapping_sub(flow.in_limb());
+            },
+        );
     }
 
     /// Asks for the rows of states that come soon, since the tree's order is not memory's.

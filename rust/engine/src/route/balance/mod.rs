@@ -18,7 +18,7 @@ use crate::control::Control;
 use crate::error::{Result, ensure};
 use crate::network::Network;
 use crate::number::Wide;
-use tree::Tree;
+pub(crate) use tree::Tree;
 
 /// Flows may span this many powers of two.
 pub(crate) const WIDEST_SPAN: i64 = 1 << 25;
@@ -63,6 +63,28 @@ impl<'a> Circuit<'a> {
         self.factors.map_or(rate, |factors| rate.times(factors[dest]))
     }
 
+    /// Calls `visit` with the number, the other end and the rate of each edge that leaves a state,
+    /// or else of each that enters it.
+    #[inline(always)]
+    fn for_each_edge(
+        &self,
+        state: usize,
+        leaving: bool,
+        mut visit: impl FnMut(usize, usize, Weight),
+    ) {
+        let list = if leaving { self.out } else { self.into };
+        let (edges, others) = (list.graph.edges(state), list.graph.neighbours(state));
+        if list.exponents.is_none() && self.factors.is_none() {
+            for ((edge, &other), &rate) in edges.clone().zip(others).zip(&list.mantissas[edges]) {
+                visit(edge, other as usize, Weight::new(rate, 0));
+            }
+        } else {
+            for (edge, other) in edges.zip(others.iter().map(|&other| other as usize)) {
+                visit(edge, other, self.rate(list, edge, if leaving { other } else { state }));
+            }
+        }
+    }
+
     /// Bounds on the exponents of the flows of a law, unless they are too far apart.
     fn flow_span(&self, law: &[Weight]) -> Option<(i64, i64)> {
         let (least, most) = span(law.iter().copied());
@@ -96,7 +118,7 @@ pub fn flow_bound(network: Network<'_>, guess: &[Wide], control: &Control) -> Re
     network.expect_states(guess.len())?;
     ensure(guess.iter().all(|value| value.mantissa() > 0.0), "a guess must be positive")?;
     let law: Vec<Weight> = guess.iter().copied().map(Weight::of_wide).collect();
-    let into = Rows::transposed(network);
+    let into = Rows::transposed(network, control.threads());
     let audit = Circuit::new(network, into.view(), None).and_then(|circuit| {
         ledger::audit(&circuit, &Tree::new(&circuit, &law, control)?, &law, control.threads())
     });
@@ -106,12 +128,12 @@ pub fn flow_bound(network: Network<'_>, guess: &[Wide], control: &Control) -> Re
 /// Corrects `law` until its bound is within `tolerance`, and returns that bound.
 pub(crate) fn refine(
     circuit: &Circuit<'_>,
+    mut tree: Tree,
     law: &mut [Weight],
     corrector: &mut dyn Corrector,
     tolerance: f64,
     effort: &mut Effort,
 ) -> Option<f64> {
-    let mut tree = Tree::new(circuit, law, effort.control)?;
     let (mut least, mut setbacks) = (f64::INFINITY, 0);
     for _ in 0..MOST_ROUNDS {
         if !tree.suits(law) {

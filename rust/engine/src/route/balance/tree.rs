@@ -26,9 +26,9 @@ pub(super) struct Branch {
     pub end: u32,
 }
 
-pub(super) struct Tree {
+pub(crate) struct Tree {
     /// Depth first, from the root.
-    pub branches: Vec<Branch>,
+    pub(super) branches: Vec<Branch>,
     /// The law's exponents when the flows were ranked.
     exponents: Vec<i32>,
 }
@@ -103,23 +103,38 @@ impl Tree {
             }
             joined.push(parent as u32);
             control.check().ok()?;
-            for (list, direction) in [(circuit.out, DOWN), (circuit.into, 0)] {
-                list.prefetch_row(soon);
-                let own = links[parent].exponent;
-                for edge in list.graph.edges(parent) {
-                    let state = list.graph.dest(edge);
-                    let link = &mut links[state];
-                    let (source, dest) =
-                        if direction == DOWN { (own, state) } else { (link.exponent, parent) };
-                    let exponent = i64::from(source) + circuit.rate(list, edge, dest).exponent;
-                    let rank = (exponent + origin - least + 1) as u32;
-                    if rank > link.rank {
-                        (link.rank, link.parent, link.edge) =
-                            (rank, parent as u32, edge as u32 | direction);
-                        queue.push(rank, state);
-                    }
+            circuit.out.prefetch_row(soon);
+            circuit.into.prefetch_row(soon);
+            let own = links[parent].exponent;
+            let mut offer = |link: &mut Link, state: usize, edge: u32, exponent: i64| {
+                let rank = (exponent + origin - least + 1) as u32;
+                if rank > link.rank {
+                    (link.rank, link.parent, link.edge) = (rank, parent as u32, edge);
+                    queue.push(rank, state);
                 }
-            }
+            };
+            circuit.for_each_edge(
+                parent,
+                true,
+                #[inline(always)]
+                |edge, dest, rate| {
+                    offer(
+                        &mut links[dest],
+                        dest,
+                        edge as u32 | DOWN,
+                        i64::from(own) + rate.exponent,
+                    );
+                },
+            );
+            circuit.for_each_edge(
+                parent,
+                false,
+                #[inline(always)]
+                |edge, source, rate| {
+                    let exponent = i64::from(links[source].exponent) + rate.exponent;
+                    offer(&mut links[source], source, edge as u32, exponent);
+                },
+            );
         }
         let exponents = links.iter().map(|link| link.exponent).collect();
         (joined.len() == count)

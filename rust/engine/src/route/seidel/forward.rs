@@ -4,8 +4,8 @@ use super::Steps;
 use super::sweeps::Sweeps;
 use crate::number::elementary::two_sum;
 use crate::number::{Lanes, Scalar, Wide};
-use crate::route::balance::{Circuit, Corrector, Excess, Weight, refine};
-use crate::route::parts::Effort;
+use crate::route::balance::{Circuit, Corrector, Excess, Tree, Weight, refine};
+use crate::route::parts::{Effort, each, runs};
 
 /// About how many tree edges each state's imbalance passes through, on its way to cancelling.
 const SPREADING: f64 = 10.0;
@@ -48,31 +48,38 @@ impl Stepper {
 
     /// Makes each state's imbalance, summed in two doubles, the residual. Returns their total,
     /// each relative to the state's flow.
-    fn load_imbalances(&mut self, circuit: &Circuit<'_>, x: &[f64]) -> f64 {
+    fn load_imbalances(&mut self, circuit: &Circuit<'_>, x: &[f64], threads: usize) -> f64 {
         let Circuit { out, into, .. } = *circuit;
         let add = |(high, low): (f64, f64), rate: f64, weight: f64| {
             let flow = rate * weight;
             let (sum, lost) = two_sum(high, flow);
             (sum, low + (lost + rate.product_error(weight, flow)))
         };
-        f64::accelerate(
-            #[inline(always)]
-            || {
-                let mut total = 0.0;
-                for (j, residual) in self.steps.krylov.residual[..x.len()].iter_mut().enumerate() {
-                    let mut net = (0.0, 0.0);
-                    for edge in into.graph.edges(j) {
-                        net = add(net, into.double(edge), x[into.graph.dest(edge)]);
-                    }
-                    for edge in out.graph.edges(j) {
-                        net = add(net, out.double(edge), -x[j]);
-                    }
-                    *residual = (net.0 + net.1) * self.scales[j];
-                    total += (*residual / x[j]).abs();
-                }
-                total
-            },
-        )
+        let (scales, mut rest) = (&self.scales, self.steps.krylov.residual.as_mut_slice());
+        let runs = runs(into.graph, x.len(), threads).into_iter();
+        let totals =
+            each(runs.map(|run| (rest.split_off_mut(..run.len()), run)), |(residuals, run)| {
+                f64::accelerate(
+                    #[inline(always)]
+                    || {
+                        let mut total = 0.0;
+                        for (j, residual) in run.zip(residuals.unwrap_or_default()) {
+                            let (mut inflow, mut outflow) = ((0.0, 0.0), (0.0, 0.0));
+                            for (edge, &i) in into.graph.edges(j).zip(into.graph.neighbours(j)) {
+                                inflow = add(inflow, into.double(edge), x[i as usize]);
+                            }
+                            for edge in out.graph.edges(j) {
+                                outflow = add(outflow, out.double(edge), x[j]);
+                            }
+                            *residual =
+                                ((inflow.0 - outflow.0) + (inflow.1 - outflow.1)) * scales[j];
+                            total += (*residual / x[j]).abs();
+                        }
+                        total
+                    },
+                )
+            });
+        totals.iter().sum()
     }
 }
 
@@ -103,10 +110,14 @@ pub(crate) fn forward(
     let mut law: Vec<Weight> = x.iter().map(|&value| Weight::new(value, 0)).collect();
     let mut stepper = Stepper { steps, scales };
     // A certificate costs several sweeps, so the first is put off until it is likely to hold.
-    let expected = SPREADING * stepper.load_imbalances(circuit, &x);
-    if expected > tolerance {
-        stepper.apply(&mut law, tolerance / expected, effort).then_some(())?;
-    }
-    let bound = refine(circuit, &mut law, &mut stepper, tolerance, effort)?;
+    let expected = SPREADING * stepper.load_imbalances(circuit, &x, effort.threads);
+    let (control, first, is_shared) = (effort.control, law.clone(), effort.threads > 1);
+    let plant = || Tree::new(circuit, &first, control);
+    let mut correct =
+        || expected <= tolerance || stepper.apply(&mut law, tolerance / expected, effort);
+    let (tree, corrected) =
+        if is_shared { rayon::join(plant, correct) } else { (plant(), correct()) };
+    let tree = tree.filter(|_| corrected)?;
+    let bound = refine(circuit, tree, &mut law, &mut stepper, tolerance, effort)?;
     Some((law, bound))
 }

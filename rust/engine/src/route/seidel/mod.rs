@@ -50,16 +50,15 @@ impl<const W: usize> Steps<W> {
 
     /// Sweeps until the components have roughly their sizes.
     fn settle(&mut self, x: &mut [f64], b: &[f64], effort: &mut Effort) {
+        let (ahead, seconds) = (&mut self.krylov.solution[..x.len()], self.sweeps.seconds());
+        self.sweeps.start(x, ahead);
         for _ in 0..self.patience.min(MOST_SWEEPS) {
-            let before = &mut self.krylov.solution[..x.len()];
-            before.copy_from_slice(x);
-            self.sweeps.relax(x, b);
-            let is_near = |(&now, &mut then): (&f64, &mut f64)| {
-                (now < SETTLED * then) & (then < SETTLED * now)
-            };
-            if x.iter().zip(before).map(is_near).fold(true, |all, near| all & near)
-                || !effort.spend(2.0 * self.sweeps.seconds())
-            {
+            let mut is_settled = true;
+            for (then, &now) in x.iter_mut().zip(self.sweeps.relax(ahead, b)) {
+                is_settled &= (now < SETTLED * *then) & (*then < SETTLED * now);
+                *then = now;
+            }
+            if is_settled || !effort.spend(seconds) {
                 break;
             }
         }

@@ -3,6 +3,7 @@
 //! Each thread sweeps a run of rows. `L` and `U` hold the terms before and after a row within its
 //! run, and `N` those of other runs, which lag by a sweep.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use crate::network::Network;
@@ -10,7 +11,7 @@ use crate::number::Scalar;
 use crate::route::bicgstab::Operator;
 use crate::route::costs;
 use crate::route::parts::{Shared, each, runs};
-use crate::route::terms::Terms;
+use crate::route::terms::{TERMS, Terms};
 
 struct Part {
     rows: Range<usize>,
@@ -36,17 +37,23 @@ impl<const W: usize> Sweeps<W> {
             let terms = run.clone().map(|i| graph.edges(i).len()).sum();
             let room = || Terms::with_capacity(run.len(), terms);
             let (mut lower, mut upper) = (room(), room());
+            let mut sides: [Vec<(u32, f64)>; 3] = Default::default();
             for i in run.clone() {
-                for edge in graph.edges(i) {
-                    let (j, weight) = (graph.dest(edge), rows.double(edge) * scales[i]);
-                    if (run.start..i).contains(&j) {
-                        lower.push(i, j, weight);
-                    } else if run.contains(&j) {
-                        upper.push(count + i, count + j, weight);
-                    } else if j < count {
-                        lower.push(i, count + j, weight);
-                    }
+                let edges = graph.edges(i);
+                sides
+                    .iter_mut()
+                    .for_each(|side| side.resize(side.len().max(edges.len() + TERMS), (0, 0.0)));
+                // Which side a term is on is a guess, so it is computed and not branched on.
+                let mut lengths = [0; 3];
+                for (edge, &j) in edges.zip(graph.neighbours(i)) {
+                    let j = j as usize;
+                    let side = usize::from((i..run.end).contains(&j)) + 2 * usize::from(j >= count);
+                    let column = j + count * usize::from(!(run.start..i).contains(&j));
+                    sides[side][lengths[side]] = (column as u32, rows.double(edge) * scales[i]);
+                    lengths[side] += 1;
                 }
+                lower.push_row(i, &mut sides[0], lengths[0]);
+                upper.push_row(count + i, &mut sides[1], lengths[1]);
             }
             upper.reverse();
             Part { rows: run, lower, upper }
@@ -109,12 +116,12 @@ impl<const W: usize> Sweeps<W> {
                 let given = vector.map_or(&*out, |vector| &vector[part.rows.clone()]);
                 for (i, value) in part.rows.clone().zip(given) {
                     let lagging = buffer.get(count + i);
-                    buffer.set(i, std::array::from_fn(|k| source(lagging[k], value[k])));
+                    buffer.set(i, from_fn(|k| source(lagging[k], value[k])));
                 }
                 part.lower.add(buffer, buffer);
                 for (i, out) in part.rows.clone().zip(out) {
                     let (lagging, swept) = (buffer.get(count + i), buffer.get(i));
-                    *out = std::array::from_fn(|k| result(lagging[k], swept[k]));
+                    *out = from_fn(|k| result(lagging[k], swept[k]));
                 }
             },
         );
@@ -132,27 +139,51 @@ impl<const W: usize> Sweeps<W> {
         self.buffer[self.count..].as_flattened()
     }
 
-    /// One sweep forwards and one backwards, which never subtract. An empty `b` is zero.
-    pub fn relax(&mut self, x: &mut [f64], b: &[f64]) {
-        let (count, b) = (self.count, b.as_chunks::<W>().0);
-        let source = |i: usize| b.get(i).copied().unwrap_or([0.0; W]);
-        let x = x.as_chunks_mut::<W>().0;
-        self.buffer[count..].copy_from_slice(x);
+    /// Starts sweeping from `x`, and fills `ahead` with `U x`.
+    pub fn start(&mut self, x: &[f64], ahead: &mut [f64]) {
+        let count = self.count;
+        self.buffer[count..].copy_from_slice(x.as_chunks().0);
+        ahead.fill(0.0);
         self.on_parts(
-            x,
+            ahead.as_chunks_mut().0,
             #[inline(always)]
-            // SAFETY: a part touches its own rows of the first half and of `x`, and only reads the
-            // second half.
-            |part, buffer, x| unsafe {
-                part.rows.clone().for_each(|i| buffer.set(i, source(i)));
-                part.upper.add(buffer, buffer.moved(-(count as isize)));
-                part.lower.add(buffer, buffer);
-                part.rows.clone().zip(&mut *x).for_each(|(i, own)| *own = source(i));
-                part.lower.add(buffer, Shared::new(x).moved(-(part.rows.start as isize)));
+            // SAFETY: a part only reads the buffer, and its rows of `U` fall within its own `ahead`.
+            |part, buffer, ahead| unsafe {
+                part.upper
+                    .add(buffer, Shared::new(ahead).moved(-((count + part.rows.start) as isize)));
             },
         );
-        self.backward(x);
-        x.copy_from_slice(&self.buffer[count..]);
+    }
+
+    /// One sweep forwards and one backwards, whose result it returns. Each half of a row's sum is
+    /// what remains of the last result without the other half, so each term is read once and
+    /// nothing becomes negative. An empty `b` is zero.
+    pub fn relax(&mut self, ahead: &mut [f64], b: &[f64]) -> &[f64] {
+        let (count, b) = (self.count, b.as_chunks::<W>().0);
+        let source = |i: usize| b.get(i).copied().unwrap_or([0.0; W]);
+        let rest = |all: [f64; W], half: [f64; W]| from_fn(|k| (all[k] - half[k]).max(0.0));
+        let ahead = ahead.as_chunks_mut::<W>().0;
+        self.on_parts(
+            ahead,
+            #[inline(always)]
+            // SAFETY: a part touches its own rows of the first half, and only reads the second.
+            |part, buffer, half| unsafe {
+                for (i, ahead) in part.rows.clone().zip(&*half) {
+                    buffer.set(i, from_fn(|k| source(i)[k] + ahead[k]));
+                }
+                part.lower.add(buffer, buffer);
+                part.rows
+                    .clone()
+                    .zip(half)
+                    .for_each(|(i, half)| *half = rest(buffer.get(i), *half));
+            },
+        );
+        self.backward(ahead);
+        ahead
+            .iter_mut()
+            .zip(&self.buffer[count..])
+            .for_each(|(half, &all)| *half = rest(all, *half));
+        self.buffer[count..].as_flattened()
     }
 }
 
