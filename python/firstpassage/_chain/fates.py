@@ -77,13 +77,11 @@ class Fates(ChainCore):
             weights = Wide(np.arange(len(labels)) == rows[0]) if single else None
 
         absorbs = owner >= 0
-        solver = Solver(edges, edges.fates(absorbs, np.zeros_like(absorbs))[0] & ~absorbs, method)
+        arrives, _, classes = edges.fates_and_classes(absorbs, np.zeros_like(absorbs))
+        solver = Solver(edges, arrives & ~absorbs, method, classes)
         if weights is not None:
             ends = edges.inflow(solver.solve(weights, transposed=True)) + weights
             return ends[absorbs].sum_by(owner[absorbs], len(names)).at_most_one().shown(log=log)
         _memory.require(140.0 * len(labels) * len(names), f"the fates among {len(names)} sets")
-        goals = [Wide(owner == place) for place in range(len(names))]
-        fates = zip(solver.solve_all([edges.times(goal) for goal in goals]), goals, strict=True)
-        return np.stack(
-            [(x + goal)[rows].at_most_one().shown(log=log) for x, goal in fates], axis=1
-        )
+        fates = solver.arrivals([owner == place for place in range(len(names))])
+        return np.stack([fate[rows].shown(log=log) for fate in fates], axis=1)

@@ -28,7 +28,7 @@ class Absorption:
         self.target = target
         self.avoid = avoid
         self.method = method
-        self.arrives, self.fails = edges.fates(target, avoid)
+        self.arrives, self.fails, self._classes = edges.fates_and_classes(target, avoid)
         self._systems: dict[bytes, Solver] = {}
         self._moments: tuple[Wide, ...] = ()
 
@@ -39,7 +39,7 @@ class Absorption:
         return self._systems[key]
 
     def _new_system(self, inner: Mask) -> Solver:
-        return Solver(self.edges, inner, self.method)
+        return Solver(self.edges, inner, self.method, self._classes)
 
     @property
     def certain(self) -> Solver:
@@ -92,10 +92,9 @@ class Absorption:
 
     @cached_property
     def probability(self) -> Wide:
-        sure = Wide(~self.fails)
         if not (self.arrives & self.fails).any():
-            return sure
-        return self.unsure.solve(self.edges.times(sure)).at_most_one().where(self.fails, 1.0)
+            return Wide(~self.fails)
+        return self.unsure.arrivals([~self.fails])[0]
 
     def probability_from(self, start: Wide) -> Wide:
         """The probability from one mixture, with no solution for the other starts."""

@@ -118,15 +118,15 @@ class Edges:
 
     def totals(self) -> Wide:
         """`Wout` of each state."""
-        return Wide(*_native.totals(self.network))
+        return Wide.of_engine(_native.totals(self.network))
 
     def times(self, x: Wide) -> Wide:
         """`Σj W(i,j) x(j)`, for a finite `x`."""
-        return Wide(*_native.product(self.network, x.parts, False))
+        return Wide.of_engine(_native.product(self.network, x.parts, False))
 
     def inflow(self, x: Wide) -> Wide:
         """`Σi x(i) W(i,j)`, for a finite `x`."""
-        return Wide(*_native.product(self.network, x.parts, True))
+        return Wide.of_engine(_native.product(self.network, x.parts, True))
 
     def subset(self, kept: Mask) -> Edges:
         """The edges among some states, renumbered."""
@@ -143,8 +143,12 @@ class Edges:
 
     def fates(self, target: Mask, avoid: Mask) -> tuple[Mask, Mask]:
         """Where some path arrives in `target`, and where some path never does."""
-        fates = _native.fates(self.graph, target, avoid)
-        return fates & _native.ARRIVES > 0, fates & _native.FAILS > 0
+        return self.fates_and_classes(target, avoid)[:2]
+
+    def fates_and_classes(self, target: Mask, avoid: Mask) -> tuple[Mask, Mask, _native.Classes]:
+        """The same, with the classes among the states that do not absorb, for a `Solver`."""
+        classes, fates = _native.Classes.with_fates(self.graph, target, avoid)
+        return fates & _native.ARRIVES > 0, fates & _native.FAILS > 0, classes
 
     def reached(self, starts: Mask, inner: Mask) -> Mask:
         """The states that paths from `starts` visit before or on leaving `inner`."""
@@ -153,4 +157,4 @@ class Edges:
     def classes(self) -> tuple[Positions, Mask]:
         """Each state's communicating class, and for each class whether it is closed."""
         classes = _native.Classes(self.graph)
-        return classes.members().astype(np.intp), classes.closed()
+        return classes.members().astype(np.intp), classes.closed(self.graph)

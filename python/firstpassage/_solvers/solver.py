@@ -46,11 +46,13 @@ class Solver:
     component, for any `b ≥ 0` and at any range: to rounding, or where iterated to `tolerance`.
     """
 
-    def __init__(self, edges: Edges, inner: Mask, method: str = "auto") -> None:
+    def __init__(
+        self, edges: Edges, inner: Mask, method: str = "auto", known: _native.Classes | None = None
+    ) -> None:
         self.edges = edges
         self.inner = inner
         self.tolerance = TOLERANCE
-        self._native = _native.Solver(edges.network, inner, method, _resources(edges))
+        self._native = _native.Solver(edges.network, inner, method, _resources(edges), known)
 
     @cached_property
     def is_direct(self) -> bool:
@@ -77,7 +79,16 @@ class Solver:
             edges.network, [b.parts for b in columns], transposed, self.tolerance, _resources(edges)
         )
         _log(report, "from one start" if transposed else "from every start")
-        return [Wide(*x) for x in solutions]
+        return [Wide.of_engine(x) for x in solutions]
+
+    def arrivals(self, goals: Sequence[Mask]) -> list[Wide]:
+        """The probability of leaving `inner` into each goal, over all states."""
+        edges = self.edges
+        chances, report = self._native.arrivals(
+            edges.network, goals, self.tolerance, _resources(edges)
+        )
+        _log(report, "from every start")
+        return [Wide.of_engine(x) for x in chances]
 
 
 class TiltedSolver(Solver):
@@ -104,7 +115,7 @@ class Classes:
     def __init__(self, edges: Edges) -> None:
         self._edges = edges
         self._native = _native.Classes(edges.graph)
-        self.closed: Mask = self._native.closed()
+        self.closed: Mask = self._native.closed(edges.graph)
 
     @cached_property
     def member(self) -> Positions:
@@ -115,4 +126,4 @@ class Classes:
         edges = self._edges
         law, report = self._native.stationary(edges.network, method, TOLERANCE, _resources(edges))
         _log(report, "stationary law")
-        return Wide(*law)
+        return Wide.of_engine(law)

@@ -40,6 +40,11 @@ class Wide:
         parts = np.asarray(value, np.float64), np.asarray(exponent, np.float64)
         self.mantissa, self.exponent = _native.wide.normal(parts)
 
+    @staticmethod
+    def of_engine(parts: tuple[Floats, Floats]) -> Wide:
+        """A vector that the engine made, which needs no normalising."""
+        return _of(*parts)
+
     @classmethod
     def exp(cls, logs: ArrayLike) -> Wide:
         logs = np.asarray(logs, np.float64)

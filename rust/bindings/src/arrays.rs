@@ -47,9 +47,10 @@ impl WideArrays<'_> {
 
 pub type NewWide<'py> = (NewArray<'py, f64>, NewArray<'py, f64>);
 
+/// With mantissas as `frexp` gives them, which is how Python keeps them.
 pub fn new_wide<'py>(py: Python<'py>, values: &[Wide]) -> NewWide<'py> {
-    let part = |of: fn(Wide) -> f64| PyArray1::from_iter(py, values.iter().copied().map(of));
-    (part(Wide::mantissa), part(Wide::exponent))
+    let mantissas = PyArray1::from_iter(py, values.iter().map(|value| value.mantissa() * 0.5));
+    (mantissas, PyArray1::from_iter(py, values.iter().map(|value| value.exponent() + 1.0)))
 }
 
 /// A mask with one entry for each state.

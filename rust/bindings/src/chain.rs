@@ -12,18 +12,6 @@ use crate::arrays::{
 use crate::running::{Resources, run};
 
 #[pyfunction]
-pub fn fates<'py>(
-    py: Python<'py>,
-    graph: GraphArrays<'py>,
-    target: Array<'py, bool>,
-    avoid: Array<'py, bool>,
-) -> PyResult<NewArray<'py, u8>> {
-    let graph = graph.view()?;
-    let (target, avoid) = (mask(&target, graph)?, mask(&avoid, graph)?);
-    Ok(py.detach(|| graph.fates(target, avoid)).into_pyarray(py))
-}
-
-#[pyfunction]
 pub fn reached<'py>(
     py: Python<'py>,
     graph: GraphArrays<'py>,

@@ -18,7 +18,7 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::chain::{System, all_pairs, fates, reached, reduce};
+    use crate::chain::{System, all_pairs, reached, reduce};
     #[pymodule_export]
     use crate::ensemble::ensemble_module;
     #[pymodule_export]

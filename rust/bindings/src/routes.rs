@@ -4,11 +4,13 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use firstpassage_engine::Wide;
 use firstpassage_engine::route::{self, Ladder, Method};
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{Array, GraphArrays, NetworkArrays, NewArray, NewWide, WideArrays, new_wide};
+use crate::arrays::{
+    Array, GraphArrays, NetworkArrays, NewArray, NewWide, WideArrays, mask, new_wide,
+};
 use crate::running::{Resources, run};
 
 /// The last two names are for tests, which force a route on small chains.
@@ -53,16 +55,20 @@ impl Solver {
 #[pymethods]
 impl Solver {
     #[new]
+    #[pyo3(signature = (network, inner, method, resources, known=None))]
     fn new(
         py: Python<'_>,
         network: NetworkArrays<'_>,
         inner: Array<'_, bool>,
         method: &str,
         resources: Resources,
+        known: Option<&Classes>,
     ) -> PyResult<Self> {
         let (network, inner, method) = (network.view()?, inner.as_slice()?, method_named(method)?);
-        run(py, resources, |_| route::Solver::new(network, inner, method))
-            .map(|s| Self(Mutex::new(s)))
+        run(py, resources, |_| {
+            route::Solver::new(network, inner, known.map(|known| &known.0), method)
+        })
+        .map(|s| Self(Mutex::new(s)))
     }
 
     fn is_direct(
@@ -91,33 +97,60 @@ impl Solver {
         })?;
         Ok((solutions.iter().map(|x| new_wide(py, x)).collect(), report.into()))
     }
+
+    fn arrivals<'py>(
+        &self,
+        py: Python<'py>,
+        network: NetworkArrays<'py>,
+        goals: Vec<Array<'py, bool>>,
+        tolerance: f64,
+        resources: Resources,
+    ) -> PyResult<(Vec<NewWide<'py>>, Report)> {
+        let network = network.view()?;
+        let goals = goals.iter().map(|goal| goal.as_slice()).collect::<Result<Vec<_>, _>>()?;
+        let (chances, report) = run(py, resources, |control| {
+            self.locked().arrivals(network, &goals, tolerance, control)
+        })?;
+        Ok((chances.iter().map(|x| new_wide(py, x)).collect(), report.into()))
+    }
 }
 
 #[pyclass(frozen, module = "firstpassage._native")]
-pub struct Classes {
-    classes: route::Classes,
-    closed: Vec<bool>,
-}
+pub struct Classes(route::Classes);
 
 #[pymethods]
 impl Classes {
     #[new]
     fn new(py: Python<'_>, graph: GraphArrays<'_>) -> PyResult<Self> {
         let graph = graph.view()?;
-        Ok(py.detach(|| {
-            let classes = route::Classes::new(graph, |_| true);
-            let closed =
-                (0..classes.count()).map(|class| classes.is_closed(graph, class)).collect();
-            Self { classes, closed }
-        }))
+        Ok(Self(py.detach(|| route::Classes::new(graph, |_| true))))
+    }
+
+    #[staticmethod]
+    fn with_fates<'py>(
+        py: Python<'py>,
+        graph: GraphArrays<'py>,
+        target: Array<'py, bool>,
+        avoid: Array<'py, bool>,
+    ) -> PyResult<(Self, NewArray<'py, u8>)> {
+        let graph = graph.view()?;
+        let (target, avoid) = (mask(&target, graph)?, mask(&avoid, graph)?);
+        let (classes, fates) = py.detach(|| route::Classes::with_fates(graph, target, avoid));
+        Ok((Self(classes), fates.into_pyarray(py)))
     }
 
     fn members<'py>(&self, py: Python<'py>) -> NewArray<'py, u32> {
-        self.classes.members().into_pyarray(py)
+        self.0.members().into_pyarray(py)
     }
 
-    fn closed<'py>(&self, py: Python<'py>) -> NewArray<'py, bool> {
-        self.closed.clone().into_pyarray(py)
+    /// `graph` is the one whose classes these are.
+    fn closed<'py>(
+        &self,
+        py: Python<'py>,
+        graph: GraphArrays<'py>,
+    ) -> PyResult<NewArray<'py, bool>> {
+        let (graph, classes) = (graph.view()?, 0..self.0.count());
+        Ok(PyArray1::from_iter(py, classes.map(|class| self.0.is_closed(graph, class))))
     }
 
     fn stationary<'py>(
@@ -130,7 +163,7 @@ impl Classes {
     ) -> PyResult<(NewWide<'py>, Report)> {
         let (network, method) = (network.view()?, method_named(method)?);
         let (law, report) = run(py, resources, |control| {
-            route::stationary(network, &self.classes, method, tolerance, control)
+            route::stationary(network, &self.0, method, tolerance, control)
         })?;
         Ok((new_wide(py, &law), report.into()))
     }

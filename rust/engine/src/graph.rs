@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::error::{Result, ensure};
+use crate::number::Scalar;
 
 /// Stands for "no state" in arrays of indices.
 pub(crate) const NONE: u32 = u32::MAX;
@@ -21,15 +22,28 @@ pub const FAILS: u8 = 2;
 
 impl<'a> Graph<'a> {
     pub fn new(offsets: &'a [u32], dest: &'a [u32]) -> Result<Self> {
+        // Every call from Python checks its graph, so these two passes are made in lanes.
+        let (rising, furthest) = f64::accelerate(
+            #[inline(always)]
+            || {
+                let pairs = offsets.iter().zip(offsets.iter().skip(1));
+                (
+                    pairs.fold(true, |all, (a, b)| all & (a <= b)),
+                    dest.iter().fold(0, |most, &j| j.max(most)),
+                )
+            },
+        );
         ensure(
             offsets.first() == Some(&0)
-                && offsets.is_sorted()
+                && rising
                 && offsets.last().is_some_and(|&end| end as usize == dest.len()),
             "row offsets must rise from 0 to the number of edges",
         )?;
         ensure(offsets.len() <= 1 << 31, "a graph has fewer than 2^31 states")?;
-        let furthest = dest.iter().copied().max().map_or(0, |state| state as usize + 1);
-        ensure(furthest < offsets.len(), "an edge leads outside the graph")?;
+        ensure(
+            dest.is_empty() || (furthest as usize) < offsets.len() - 1,
+            "an edge leads outside the graph",
+        )?;
         Ok(Self { offsets, dest })
     }
 
@@ -86,20 +100,9 @@ impl<'a> Graph<'a> {
 
     /// [`ARRIVES`] and [`FAILS`] for each state, when `target` and `avoid` absorb.
     pub fn fates(&self, target: &[bool], avoid: &[bool]) -> Vec<u8> {
-        let absorbed = |(&target, &avoid)| if target { ARRIVES } else { FAILS * u8::from(avoid) };
-        let mut fate: Vec<u8> = target.iter().zip(avoid).map(absorbed).collect();
-        // A class is finished after every class that it leads to.
-        self.for_each_class(
-            |state| !(target[state] || avoid[state]),
-            |class| {
-                let next = class.iter().flat_map(|&state| self.neighbours(state as usize));
-                let found = next.fold(0, |found, &state| found | fate[state as usize]);
-                class.iter().for_each(|&state| {
-                    fate[state as usize] = if found == 0 { FAILS } else { found }
-                });
-            },
-        );
-        fate
+        let mut fates = Fates::new(*self, target, avoid);
+        self.for_each_class(|state| !(target[state] || avoid[state]), |class| fates.decide(class));
+        fates.of_state
     }
 
     /// Calls `found` on the communicating classes among the states that are `inner`, each after
@@ -145,6 +148,32 @@ impl<'a> Graph<'a> {
                 }
             }
         }
+    }
+}
+
+/// The fates of states, decided class by class.
+pub(crate) struct Fates<'a> {
+    graph: Graph<'a>,
+    pub of_state: Vec<u8>,
+}
+
+impl<'a> Fates<'a> {
+    pub fn new(graph: Graph<'a>, target: &[bool], avoid: &[bool]) -> Self {
+        let absorbed = |(&target, &avoid)| if target { ARRIVES } else { FAILS * u8::from(avoid) };
+        Self { graph, of_state: target.iter().zip(avoid).map(absorbed).collect() }
+    }
+
+    /// Every class that this one leads to must have been decided.
+    #[inline(always)]
+    pub fn decide(&mut self, class: &[u32]) {
+        let mut found = 0;
+        for &state in class {
+            for &next in self.graph.neighbours(state as usize) {
+                found |= self.of_state[next as usize];
+            }
+        }
+        let fate = if found == 0 { FAILS } else { found };
+        class.iter().for_each(|&state| self.of_state[state as usize] = fate);
     }
 }
 

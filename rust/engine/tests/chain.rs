@@ -100,7 +100,7 @@ proptest! {
     fn every_route_gives_the_same_times(ring in rings()) {
         let (network, inner) = (ring.network(None), ring.inner());
         for method in [Method::Auto, Method::Only(Ladder::WHOLE), Method::Only(Ladder::AGGREGATION)] {
-            let (mut solver, ones) = (Solver::new(network, &inner, method)?, vec![Wide::new(1.0, 0.0); inner.len()]);
+            let (mut solver, ones) = (Solver::new(network, &inner, None, method)?, vec![Wide::new(1.0, 0.0); inner.len()]);
             let (mut times, _) = run(|control| solver.solve(network, vec![ones], false, 1e-10, control))?;
             assert_close(times.remove(0), &ring.gaussian_times(), 1e-9);
         }

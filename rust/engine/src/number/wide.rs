@@ -85,6 +85,7 @@ impl<V: Lanes> Wide<V> {
 }
 
 impl Wide {
+    #[inline(always)]
     pub fn is_zero(self) -> bool {
         self.mantissa == 0.0
     }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::graph::{Graph, NONE, places};
+use crate::graph::{Fates, Graph, NONE, places};
 
 /// Some of a graph's states, cut into classes. Each comes after every class that it leads to.
 pub struct Classes {
@@ -22,6 +22,28 @@ impl Classes {
             starts.push(order.len() as u32);
         });
         Self { position: places(&order, graph.states()), order, starts }
+    }
+
+    /// The classes that `inner` holds, unless it holds anything else.
+    pub(super) fn within(&self, inner: &[bool]) -> Option<Self> {
+        (inner.len() == self.position.len()).then_some(())?;
+        let (mut order, mut starts) = (Vec::with_capacity(self.order.len()), vec![0]);
+        for class in (0..self.count()).map(|class| self.states(class)) {
+            if class.iter().all(|&state| inner[state as usize]) {
+                class.iter().for_each(|&state| order.push(state));
+                starts.push(order.len() as u32);
+            }
+        }
+        let is_whole = order.len() == inner.iter().filter(|&&is_inner| is_inner).count();
+        is_whole.then(|| Self { position: places(&order, inner.len()), order, starts })
+    }
+
+    /// The classes among the states that do not absorb, and each state's [`Graph::fates`].
+    pub fn with_fates(graph: Graph<'_>, target: &[bool], avoid: &[bool]) -> (Self, Vec<u8>) {
+        let classes = Self::new(graph, |state| !(target[state] || avoid[state]));
+        let mut fates = Fates::new(graph, target, avoid);
+        (0..classes.count()).for_each(|class| fates.decide(classes.states(class)));
+        (classes, fates.of_state)
     }
 
     pub fn count(&self) -> usize {

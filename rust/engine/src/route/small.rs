@@ -2,7 +2,7 @@
 
 use crate::factor::{Survivors, renormalize};
 use crate::network::{scaled, unit_shift};
-use crate::number::{Real, Scalar, Wide, add_scaled};
+use crate::number::{Real, Scalar, Wide, add_scaled, dot};
 use crate::range::SAFE_OPERAND;
 use crate::symbolic::{EXTRA_COLUMNS, Symmetry};
 
@@ -41,6 +41,12 @@ impl<S: Real<Lanes = f64>> Survivors<S> for LaterRows<'_, S> {
     }
 }
 
+/// Doubles count only if no product of them can have left the range.
+#[inline(always)]
+fn is_safe(value: f64) -> bool {
+    (SAFE_OPERAND <= value) & (value < f64::MAX)
+}
+
 #[inline(always)]
 fn is_zero<S: Real<Lanes = f64>>(value: S) -> bool {
     if S::BOUNDED { value.to_lanes() == 0.0 } else { value.to_wide().is_zero() }
@@ -74,14 +80,13 @@ impl Small {
     /// Edges are sources, destinations and rates. A destination beyond `states` is an exit.
     pub fn new(states: usize, edges: &[(usize, usize, Wide)]) -> Self {
         let shift = unit_shift(edges.iter().map(|edge| edge.2));
-        // Doubles count only if nothing can have underflowed.
-        let safe = |value: f64| (SAFE_OPERAND..f64::MAX).contains(&value);
         let doubles = edges
             .iter()
-            .all(|edge| safe(scaled(edge.2, shift)))
+            .all(|edge| is_safe(scaled(edge.2, shift)))
             .then(|| factorize(states, edges, shift));
-        let sound =
-            |entries: &Vec<f64>| entries.iter().fold(true, |all, &x| all & ((x == 0.0) | safe(x)));
+        let sound = |entries: &Vec<f64>| {
+            entries.iter().fold(true, |all, &x| all & ((x == 0.0) | is_safe(x)))
+        };
         let entries = match doubles.filter(sound) {
             Some(doubles) => Entries::Doubles(doubles),
             None => Entries::Wide(factorize(states, edges, shift)),
@@ -91,31 +96,59 @@ impl Small {
 
     /// `x ← A⁻¹ x`, or `A⁻ᵀ x`.
     pub fn solve(&self, x: &mut [Wide], transposed: bool) {
+        let shift = unit_shift(x.iter().copied());
         match &self.entries {
-            Entries::Doubles(entries) => self.substitute(entries, x, transposed),
-            Entries::Wide(entries) => self.substitute(entries, x, transposed),
+            Entries::Wide(entries) => _ = self.substitute(entries, x, transposed),
+            Entries::Doubles(entries) => {
+                let mut doubles: Vec<f64> = x.iter().map(|&value| scaled(value, shift)).collect();
+                let kept = x
+                    .iter()
+                    .zip(&doubles)
+                    .all(|(value, &double)| value.is_zero() || is_safe(double));
+                if kept && self.substitute(entries, &mut doubles, transposed) {
+                    x.iter_mut()
+                        .zip(doubles)
+                        .for_each(|(value, double)| *value = Wide::new(double, -shift));
+                } else {
+                    let entries: Vec<Wide> = entries.iter().map(|entry| entry.to_wide()).collect();
+                    self.substitute(&entries, x, transposed);
+                }
+            }
         }
         x.iter_mut().for_each(|value| *value = value.shifted(self.shift));
     }
 
-    /// With `A = (I − L)(D − U)`, as for a sparse factor.
-    fn substitute<S: Real<Lanes = f64>>(&self, entries: &[S], x: &mut [Wide], transposed: bool) {
-        let (count, stride) = (self.states, self.states + EXTRA_COLUMNS);
-        let (down, across) = if transposed { (1, stride) } else { (stride, 1) };
-        let mut gather = |i: usize, others: std::ops::Range<usize>, divides: bool| {
-            let terms = others
-                .map(|j| (entries[i * down + j * across], x[j]))
-                .filter(|term| !is_zero(term.0));
-            let sum =
-                terms.fold(x[i], |sum, (entry, value)| entry.to_wide().loose_mul_add(value, sum));
-            x[i] = if divides {
-                sum.settled() * entries[i * stride + i].to_wide()
-            } else {
-                sum.settled()
-            };
+    /// With `A = (I − L)(D − U)`, as for a sparse factor. Says whether every operand was safe.
+    fn substitute<S: Real<Lanes = f64>>(
+        &self,
+        entries: &[S],
+        x: &mut [S],
+        transposed: bool,
+    ) -> bool {
+        let row = |i: usize| &entries[i * (self.states + EXTRA_COLUMNS)..][..self.states];
+        let mut is_sound = true;
+        let mut checked = |value: S| {
+            is_sound &= !S::BOUNDED || is_zero(value) || is_safe(value.to_lanes());
+            value
         };
-        (0..count).for_each(|i| gather(i, 0..i, transposed));
-        (0..count).rev().for_each(|i| gather(i, i + 1..count, !transposed));
+        for i in 0..self.states {
+            if transposed {
+                let value = checked(x[i] * row(i)[i]);
+                x[i] = value;
+                add_scaled(&mut x[i + 1..], value, &row(i)[i + 1..]);
+            } else {
+                x[i] = checked(x[i] + dot(&row(i)[..i], x));
+            }
+        }
+        for i in (0..self.states).rev() {
+            if transposed {
+                let value = checked(x[i]);
+                add_scaled(&mut x[..i], value, row(i));
+            } else {
+                x[i] = checked((x[i] + dot(&row(i)[i + 1..], &x[i + 1..])) * row(i)[i]);
+            }
+        }
+        is_sound
     }
 
     /// The stationary law of an irreducible chain, relative to its last state.

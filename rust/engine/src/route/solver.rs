@@ -36,9 +36,17 @@ pub struct Solver {
 }
 
 impl Solver {
-    pub fn new(network: Network<'_>, inner: &[bool], method: Method) -> Result<Self> {
+    /// `known` classes save a search, if `inner` is made of some of them.
+    pub fn new(
+        network: Network<'_>,
+        inner: &[bool],
+        known: Option<&Classes>,
+        method: Method,
+    ) -> Result<Self> {
         network.expect_states(inner.len())?;
-        Ok(Self::of_classes(network, Classes::new(network.graph, |i| inner[i]), Vec::new(), method))
+        let classes = known.and_then(|known| known.within(inner));
+        let classes = classes.unwrap_or_else(|| Classes::new(network.graph, |i| inner[i]));
+        Ok(Self::of_classes(network, classes, Vec::new(), method))
     }
 
     fn of_classes(
@@ -116,7 +124,7 @@ impl Solver {
     pub fn solve(
         &mut self,
         network: Network<'_>,
-        mut sources: Vec<Vec<Wide>>,
+        sources: Vec<Vec<Wide>>,
         transposed: bool,
         tolerance: f64,
         control: &Control,
@@ -125,11 +133,51 @@ impl Solver {
             network.expect_states(b.len())?;
             ensure(b.iter().all(|value| value.mantissa() >= 0.0), "a right-hand side is negative")?;
         }
-        let graph = network.graph;
-        let mut solutions = vec![vec![Wide::zero(); graph.states()]; sources.len()];
+        let solutions = sources.iter().map(|b| vec![Wide::zero(); b.len()]).collect();
+        self.substitute(network, [sources, solutions], transposed, tolerance, control)
+    }
+
+    /// The probability of leaving the set into each goal: 1 on the goal, which lies outside the set.
+    pub fn arrivals(
+        &mut self,
+        network: Network<'_>,
+        goals: &[&[bool]],
+        tolerance: f64,
+        control: &Control,
+    ) -> Result<(Vec<Vec<Wide>>, Report)> {
+        for goal in goals {
+            network.expect_states(goal.len())?;
+            ensure(
+                self.classes.order.iter().all(|&i| !goal[i as usize]),
+                "a goal is inside the set",
+            )?;
+        }
+        let (zero, one) = (Wide::zero(), Wide::one());
+        let fixed =
+            |goal: &&[bool]| goal.iter().map(|&is_goal| if is_goal { one } else { zero }).collect();
+        let vectors = [vec![Vec::new(); goals.len()], goals.iter().map(fixed).collect()];
+        let (mut chances, report) = self.substitute(network, vectors, false, tolerance, control)?;
+        chances
+            .iter_mut()
+            .flatten()
+            .filter(|chance| chance.exponent() >= 0.0)
+            .for_each(|chance| *chance = one);
+        Ok((chances, report))
+    }
+
+    /// Fills in `solutions`, which start as zero on the set. An empty source is zero.
+    fn substitute(
+        &mut self,
+        network: Network<'_>,
+        [mut sources, mut solutions]: [Vec<Vec<Wide>>; 2],
+        transposed: bool,
+        tolerance: f64,
+        control: &Control,
+    ) -> Result<(Vec<Vec<Wide>>, Report)> {
         // What flows into a state from the classes before it, or from its own to those after it.
         let pull = |b: &[Wide], x: &[Wide], i: usize| {
-            if transposed { b[i] } else { network.row_sum(i, x, b[i]) }
+            let own = b.get(i).copied().unwrap_or(Wide::zero());
+            if transposed { own } else { network.row_sum(i, x, own) }
         };
         let keep = |b: &mut [Wide], x: &mut [Wide], i: usize, value: Wide, has_later: bool| {
             x[i] = value;

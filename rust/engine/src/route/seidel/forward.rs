@@ -101,12 +101,9 @@ pub(crate) fn forward(
         }
     };
     let mut x = vec![0.0; count];
-    [0.0, 1.0].into_iter().find_map(|flat| {
-        x.fill(flat);
-        // The last state is the hub, from which a passage's paths are sent out.
-        x[count - 1] = 1.0;
-        steps.approach(&mut x, &[], &residual, 1e-10, effort)
-    })?;
+    // The last state is the hub, from which a passage's paths are sent out.
+    x[count - 1] = 1.0;
+    steps.approach(&mut x, &[], &residual, 1e-10, effort)?;
     let mut law: Vec<Weight> = x.iter().map(|&value| Weight::new(value, 0)).collect();
     let mut stepper = Stepper { steps, scales };
     // A certificate costs several sweeps, so the first is put off until it is likely to hold.

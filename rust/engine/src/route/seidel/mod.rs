@@ -82,7 +82,11 @@ impl<const W: usize> Steps<W> {
             }
             self.weigh(x).then_some(())?;
             residual(x, &mut self.krylov.residual);
-            let correction = self.correction(reduction, effort)?;
+            // A residual that is mostly its own rounding cannot be reduced.
+            let relative =
+                self.krylov.residual.iter().zip(&self.krylov.weights).map(|(r, w)| (r * w).powi(2));
+            let floor = (DEEPEST.powi(2) * x.len() as f64 / relative.sum::<f64>()).sqrt();
+            let correction = self.correction(reduction.max(floor.min(0.1)), effort)?;
             let mut close = true;
             for (value, change) in x.iter_mut().zip(correction) {
                 let next = *value + change;
