@@ -4,7 +4,10 @@
 A second call on the same Axes draws an overlay, with open squares and dashed lines.
 """
 
+from firstpassage.plots._network import flux_network, sensitivity_network
+from firstpassage.plots._network_tree import disconnectivity
 from firstpassage.plots._passage import log_time_distribution
+from firstpassage.plots._populations import populations
 from firstpassage.plots._study import (
     distribution,
     local_slopes,
@@ -14,10 +17,14 @@ from firstpassage.plots._study import (
 )
 
 __all__ = [
+    "disconnectivity",
     "distribution",
+    "flux_network",
     "local_slopes",
     "log_time_distribution",
+    "populations",
     "rescaled_distribution",
     "scaling",
+    "sensitivity_network",
     "tail_windows",
 ]

@@ -10,6 +10,7 @@ import numpy as np
 from firstpassage._chain.passage import Passage
 from firstpassage._chain.starts import Start
 from firstpassage._solvers.wide import Floats
+from firstpassage.plots._axes import current
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,10 +51,7 @@ def log_time_distribution(
         x, density = _curve(arriving, start, low, high)
     else:
         x, density = _histogram(arriving, start, low, high, math.log(passage._lag))
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.gca()
+    ax = current(ax)
     ax.plot(x, probability * density, "--" if ax.lines else "-", linewidth=1.2, label=label)
     ax.set(xlabel="ln t", ylabel="probability density")
     ax.set_ylim(bottom=0, auto=None)
