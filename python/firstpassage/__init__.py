@@ -26,7 +26,7 @@ __all__ = [
 if _typing.TYPE_CHECKING:
     from firstpassage import analysis, models, plots
     from firstpassage._chain import Chain, Passage, ReactiveFlux, Renormalized
-    from firstpassage._formats import read
+    from firstpassage._chain.reading import read
     from firstpassage._native import AccuracyError
     from firstpassage._reports.sources import report
     from firstpassage._studies.runs import load, recover, run
@@ -42,7 +42,7 @@ else:
         "ReactiveFlux": "_chain",
         "Renormalized": "_chain",
         "load": "_studies.runs",
-        "read": "_formats",
+        "read": "_chain.reading",
         "recover": "_studies.runs",
         "report": "_reports.sources",
         "run": "_studies.runs",

@@ -217,3 +217,75 @@ def test_named_rewards_follow_their_states():
     for bad, message in (([1, 2], "3 states"), ([1, np.nan, 1], "state 'b'"), ({"d": 1}, "'d'")):
         with pytest.raises(ValueError, match=message):
             fp.Chain.from_edges(["a", "b"], ["b", "c"], rate=1, rewards={"cost": bad})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_frames_columns_are_matched_to_its_rows():
+    frame = pd.DataFrame([[0.1, 0.9], [0.7, 0.3]], index=["a", "b"], columns=["b", "a"])
+    for states in (frame.index, frame.columns):
+        chain = fp.Chain.from_probabilities(frame, states=states)
+        assert chain.states.tolist() == list(states)
+        assert chain.first_passage("b").mean("a") == pytest.approx(10)
+    unlabelled = fp.Chain.from_probabilities(frame.T, by="columns")
+    assert unlabelled.first_passage(0).mean(1) == pytest.approx(10)
+    polars = pl.DataFrame({"b": [0.1, 0.7], "a": [0.9, 0.3]})
+    assert fp.Chain.from_rates(polars, states=["a", "b"]).rates[0, 1] == 0.1
+    read_back = pd.DataFrame(frame.to_numpy(), index=[1, 2], columns=["2", "1"])
+    assert fp.Chain.from_rates(read_back).rates[0, 1] == 0.1
+    with pytest.raises(ValueError, match="from_frame"):
+        fp.Chain.from_rates(frame.set_axis(["b", "c"], axis=1))
+    with pytest.warns(UserWarning, match="by position"):
+        fp.Chain.from_rates(frame.set_axis(["y", "x"], axis=1))
+
+
+def test_a_stated_stay_that_is_overruled_gives_a_warning():
+    with pytest.warns(UserWarning, match=r"probability 0\.2, but 0\.5 is missing"):
+        fp.Chain.from_edges([0, 0], [0, 1], probability=[0.2, 0.3])
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_rest_of_each_row_goes_to_an_absorbing_state():
+    survival = np.array([[0.2, 0], [0.3, 0.6]])
+    options = {"rest_to": "dead", "rewards": {"young": [1, 0]}, "groups": {"old": [1]}}
+    for chain in (
+        fp.Chain.from_probabilities(survival, by="columns", **options),
+        fp.Chain.from_rates(survival - np.eye(2), by="columns", **options),
+        fp.Chain.from_edges([0, 0, 1], [0, 1, 1], probability=[0.2, 0.3, 0.6], **options),
+    ):
+        assert_allclose(chain.first_passage("dead").mean(), [2.1875, 2.5, 0])
+        assert chain.rewards["young"].tolist() == [1, 0, 0]
+    with pytest.raises(ValueError, match="rest_to"):
+        fp.Chain.from_probabilities(survival, by="columns")
+    with pytest.raises(ValueError, match="negative diagonal"):
+        fp.Chain.from_rates(RATES, rest_to="dead")
+
+
+def test_a_small_rest_keeps_its_digits_and_rounding_is_no_rest():
+    row = [1 - 2**-40, 1e-13, 0]
+    chain = fp.Chain.from_probabilities([row, [0.1, 0.2, 0.7], [0, 0, 0]], rest_to=3)
+    exact = float(1 - sum(map(Fraction, row)))
+    assert_allclose(chain.rates.toarray()[:, 3], [exact, 0, 1, 0], rtol=1e-15)
+
+
+def test_what_rounding_leaves_of_a_row_is_no_stay():
+    thirds = fp.Chain.from_edges([0, 0, 0], [1, 2, 3], probability=0.3333333)
+    assert thirds.first_passage([1, 2, 3]).mean(0) == pytest.approx(1, abs=1e-15)
+    meant = fp.Chain.from_edges([0], [1], probability=0.9999999)
+    assert meant.first_passage(1).mean(0) == pytest.approx(1 / 0.9999999, abs=1e-15)
+
+
+def test_networkx_attributes_and_the_random_walk():
+    graph = nx.DiGraph([(0, 1, {"rate": 5})])
+    with pytest.warns(UserWarning, match="weight='rate'"):
+        fp.Chain.from_networkx(graph)
+    walk = fp.Chain.from_networkx(nx.complete_graph(5), random_walk=True)
+    assert (walk.lag, walk.kemeny()) == (1, pytest.approx(3.2))
+    lazy = fp.Chain.from_networkx(nx.Graph([(0, 0), (0, 1)]), random_walk=True)
+    assert lazy.first_passage(1).mean(0) == pytest.approx(2)
+
+
+def test_groups_within_a_list():
+    chain = fp.Chain.from_rates(RATES, groups={"A": [0], "B": [2]})
+    assert chain.first_passage(["A", "B"]).mean(1) == pytest.approx(0.2)
+    with pytest.raises(ValueError, match="'A' is a group"):
+        chain.first_passage(1).mean(["A", "B"])

@@ -3,7 +3,6 @@
 import gzip
 import io
 import math
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -87,10 +86,7 @@ def test_columns_are_matched_to_rows_by_name(tmp_path):
         ("1,-1\n0,0\n", {}, "line 1, column 2: an entry off the diagonal is negative"),
         ("0,1\nnan,0\n", {"kind": "rate"}, "line 2, column 1: the entry is nan"),
         ("0,1,0,0\n1,0,,0\n0,0,0,1\n1,0,0,0\n", {}, "line 2, column 3: the entry is missing"),
-        ("0,1,0,0\n1,0,0,0\n0,0,0,1\n", {"kind": "rate"}, "truncated"),
-        (",a,b,c\na,0,1,0\nb,1,0,0\n", {}, "truncated"),
-        (",a,b,c\na,0,1,0\nb,1,0,0\nc,0,0,1\nTotal,1,1,1\n", {}, "no square matrix"),
-        (",a,b\na,0,1\nc,1,0\n", {}, "'b' has no row"),
+        ("0,1,0,0\n1,0,0,0\n0,0,0,1\n", {"kind": "rate"}, "3 by 4 cells is no square matrix"),
         (",a,a\na,0,1\na,1,0\n", {}, "appears twice"),
         ("0,0\n0,0\n", {}, "every entry is zero"),
         ("0 1 2\n1 0 3\n4 5 0\n", {"kind": "rate"}, 'format="matrix"'),
@@ -192,12 +188,6 @@ def test_broken_npy(tmp_path):
     claim = {"descr": "<f8", "fortran_order": False, "shape": (10**12, 10**12)}
     np.lib.format.write_array_header_1_0(header, claim)
     assert_refused(write(path, header.getvalue() + bytes(8)), "promises")
-
-
-def test_a_workbook_is_named(tmp_path):
-    with zipfile.ZipFile(tmp_path / "net.xlsx", "w") as archive:
-        archive.writestr("xl/workbook.xml", "<workbook/>")
-    assert_refused(tmp_path / "net.xlsx", "as CSV")
 
 
 def test_an_archive_that_expands_too_far_is_refused(tmp_path, monkeypatch):

@@ -4,7 +4,7 @@ import gzip
 import math
 
 import pytest
-from format_support import assert_edges, assert_refused, close, write, write_folder
+from format_support import assert_edges, assert_refused, close, edges_of, write, write_folder
 
 import firstpassage as fp
 
@@ -162,3 +162,129 @@ def test_prism_without_its_type(tmp_path):
 )
 def test_broken_models(tmp_path, change, cause):
     assert_refused(write_folder(tmp_path, PRISM | change), cause)
+
+
+def test_pathsample_files_with_a_prefix_and_their_keywords(tmp_path):
+    files = {f"lj.{name}": text for name, text in PATHSAMPLE.items()}
+    keywords = (
+        "COMMENT FREEENERGY\n! NOFRQS\ntemperature 0.5D0 ! hot\nTSTHRESH 9\nMAXTSENERGY 1.5\n"
+    )
+    chain = fp.read(write_folder(tmp_path, files | {"pathdata": keywords}))
+    assert_edges(chain, {(1, 2): math.exp(-1.5) / math.pi, (2, 1): math.exp(-0.3) / (2 * math.pi)})
+    assert groups_of(chain) == {"A": [1], "B": [2, 3]}
+    write(tmp_path / "pathdata", "FRICTION 2\nMAXBARRIER 1\n")
+    with pytest.warns(UserWarning) as caught:
+        assert_edges(fp.read(tmp_path, temperature=0.5), edges_of(chain))
+    assert ["FRICTION" in str(caught[0].message), len(caught)] == [True, 2]
+
+
+def test_the_file_that_was_named_is_read_or_refused(tmp_path):
+    write_folder(tmp_path, PATHSAMPLE | {"min.data.new": PATHSAMPLE["min.data"], "minima": "0\n"})
+    assert_refused(tmp_path / "minima", "not named like", format="pathsample", temperature=1)
+    with pytest.raises(ValueError, match=r"no ts\.data\.new"):
+        fp.read(tmp_path / "min.data.new", temperature=1)
+    write_folder(tmp_path, DISCOTRESS | {"input.kmc.steps": "DISCRETETIME\n"})
+    assert fp.read(tmp_path / "input.kmc.steps").lag == 1
+
+
+CTMC = "# Transitions (CTMC)\n3 4\n0 0 5\n0 1 2\n1 0 1\n1 2 3\n"
+LABELS = '0="init" 1="all done"\n0: 0\n2: 1\n'
+STATE_REWARDS = '# Reward structure "cost"\n# State rewards\n3 2\n0 1\n1 -2\n'
+MOVE_REWARDS = '# Reward structure "cost"\n# Transition rewards\n3 2\n0 0 1\n1 2 10\n'
+DRN = """// Exported by storm
+@type: CTMC
+@parameters
+
+@reward_models
+cost time
+@nr_states
+3
+@nr_choices
+3
+@model
+state 0 !7 [1, 1] init
+//[x=0]
+\taction 0 [0.7142857142857143, 0]
+\t\t0 : 5
+\t\t1 : 2
+state 1 !4 [-2, 1]
+\taction go [7.5, 0]
+\t\t0 : 1
+\t\t2 : 3
+state 2 !1 [0, 1] "all done"
+\taction 0 [0, 0]
+\t\t2 : 1
+"""
+REWARDED = {
+    "files": {"m.tra": CTMC, "m.lab": LABELS, "m1.srew": STATE_REWARDS, "m1.trew": MOVE_REWARDS},
+    "rows": {
+        "m.rows.tra": "# Transitions (CTMC)\n3 4\n0 5:0 2:1:go\n1 1:0 3:2\n2\n",
+        "m.lab": LABELS,
+        "m.srew": STATE_REWARDS,
+        "m.trew": '# Reward structure "cost"\n3 2\n0 1:0\n1 10:2\n',
+    },
+    "actions": {
+        "m.tra": CTMC.replace("3 4", "3 5").replace("1 2 3", "1 2 1 a\n1 2 2 b"),
+        "m.lab": LABELS,
+        "m.cost.trew": "3 3\n0 0 1.2\n1 2 20 a\n1 2 4 b\n",
+    },
+    "pexp": {
+        "m.pexp": f"{CTMC}\n# States\n(x)\n0:(0)\n\n# Labels\n{LABELS}{STATE_REWARDS}{MOVE_REWARDS}"
+    },
+    "drn": {"m.drn": DRN},
+    "storm": {
+        "tra/m.tra": "ctmc\n0 0 5\n0 1 2\n1 0 1\n1 2 3\n",
+        "lab/m.lab": LABELS,
+        "rew/m.cost.state.rew": "0 1\n1 -2\n",
+        "rew/m.cost.trans.rew": "0 0 1\n1 2 10\n",
+    },
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", REWARDED)
+def test_every_form_of_a_model_with_rewards(tmp_path, form):
+    chain = fp.read(write_folder(tmp_path, REWARDED[form]))
+    assert_edges(chain, {(0, 1): 2, (1, 0): 1, (1, 2): 3})
+    assert groups_of(chain) == {"init": [0], "all done": [2]}
+    assert chain.rewards["cost"].tolist() == close([6, 28, 0])
+
+
+def test_a_reward_for_each_step_does_not_depend_on_the_lag(tmp_path):
+    write_folder(tmp_path, PRISM | {"m.srew": "4 1\n0 3\n"})
+    assert fp.read(tmp_path, lag=0.1).first_passage(2).reward("default", 0) == close(12)
+
+
+def test_a_broken_reward_is_left_out_whole(tmp_path):
+    files = REWARDED["files"] | {"m1.trew": MOVE_REWARDS.replace("1 2 10", "0 2 10")}
+    with pytest.warns(UserWarning, match="line 5: the model does not have this move"):
+        assert not fp.read(write_folder(tmp_path, files)).rewards
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("CTMC", "MDP", "type 'MDP'"),
+        ("@parameters\n", "@parameters\np", "has parameters"),
+        ("\t\t2 : 3\n", "\taction 1\n\t\t2 : 3\n", "line 20: a state with a choice"),
+        ("\t\t2 : 3\n", "", "line 17: the exit rate is 4"),
+        ("2 : 3", "9 : 3", "line 20: there is no state 9"),
+        ("2 : 3", "2 3", "line 20: '2 3' should be"),
+        ("[-2, 1]", "[-2]", "line 17: 1 rewards"),
+        ("@nr_states\n3", "@nr_states\n4", "promises 4 states"),
+        ("@model", "", "no line @model"),
+    ],
+)
+def test_broken_drn(tmp_path, old, new, cause):
+    assert_refused(write(tmp_path / "m.drn", DRN.replace(old, new)), cause)
+
+
+def test_groups_from_a_file_of_their_own(tmp_path):
+    edges = write(tmp_path / "net.csv", "from,to,rate\na,b,1\nb,c,1\n")
+    table = write(tmp_path / "groups.csv", "state;basin\na;left\nb;left\nc;right\n")
+    assert groups_of(fp.read(edges, labels=table)) == {"left": ["a", "b"], "right": ["c"]}
+    model, labels = write(tmp_path / "m.tra", CTMC), write(tmp_path / "other.lab", LABELS)
+    assert groups_of(fp.read(model, labels=labels)) == {"init": [0], "all done": [2]}
+    assert_refused(edges, "numbers states from 0", labels=labels)
+    with pytest.raises(ValueError, match="line 2: there is no state 'a'"):
+        fp.read(model, labels=table)

@@ -57,7 +57,7 @@ def test_says_how_it_read_the_file(line):
     out = solve(line, "--start", "left,middle", "--target", "right").out
     for words in "edge list", "3 states, 4 edges, continuous time", "equilibrium weights":
         assert words in out
-    assert "mean         1.500000000e+00" in out
+    assert "mean         1.5\n" in out
 
 
 def test_says_that_parallel_edges_add(tmp_path):
@@ -162,7 +162,7 @@ def test_messages_name_flags_rather_than_arguments(tmp_path, landscape):
 def test_init_is_the_default_start_and_a_guess_is_printed(tmp_path):
     files = {"m.tra": "3 2\n0 1 1\n1 2 1\n", "m.lab": '0="init" 1="done"\n1: 0\n2: 1\n'}
     out = solve(write_folder(tmp_path, files), "--target", "done").out
-    assert "mean         1.000000000e+00" in out
+    assert "mean         1\n" in out
     assert "read as discrete" in out
 
 

@@ -24,6 +24,15 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is abs
             3142187.858,
             1e-9,
         ),
+        ("ktn_collagen", "--start 1 --target 2 --temperature 0.592", 1 / 7106337458, 1e-9),
+        ("ktn_collagen", "--start 2 --target 1 --temperature 0.592", 1 / 1955395816, 1e-9),
+        ("ktn_freeenergy", "--start B --target A", 7.52021886e11, 1e-8),
+        ("ktn_freeenergy", "--start A --target B", 3.09664848e11, 1e-8),
+        ("storm_leader", "--target elected", 256 / 49, 1e-13),
+        ("storm_leader/tra/leader4_8.tra", "--target elected", 256 / 49, 1e-13),
+        ("storm_drn", "--target !minimum", 1721636.15977, 1e-11),
+        ("prism_cluster", "--target !minimum", 1721636.15977, 1e-11),
+        ("prism_cluster/cluster.sm.rows.tra", "--target !minimum", 1721636.15977, 1e-11),
         ("storm_die", "--target done", 11 / 3, 1e-13),
         ("prism_dice/dice.tra", "--target end", 11 / 3, 1e-13),
         ("prism_dice/dice.exact.tra", "--target end", 11 / 3, 1e-13),
@@ -31,6 +40,16 @@ pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="../shared/data is abs
 )
 def test_means(network, question, mean, rel):
     assert solve_json(DATA / network, *question.split())["mean"] == close(mean, rel)
+
+
+def test_storm_and_prism_agree_on_rewards():
+    question = ["--target", "!minimum", "--reward", "num_repairs", "--long-run"]
+    storm, prism = (solve_json(DATA / name, *question) for name in ("storm_drn", "prism_cluster"))
+    for key in "rewards", "long_run_rewards":
+        # Storm printed its rewards to six digits.
+        assert storm[key]["num_repairs"]["value"] == close(prism[key]["num_repairs"]["value"], 5e-6)
+    # Each failure is repaired once, and a sound cluster has 0.0087 failures in an hour.
+    assert storm["long_run_rewards"]["num_repairs"]["value"] == close(0.0087, 2e-3)
 
 
 def test_cold_means():

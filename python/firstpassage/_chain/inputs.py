@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,15 +12,16 @@ import scipy.sparse as sp
 
 from firstpassage import _checks, _memory, _native
 from firstpassage._chain.labels import LabelArray, Labels, States, distinct, label_array
+from firstpassage._chain.rows import ROUNDING, lost_in_rounding, send_rest
 from firstpassage._solvers.edges import Edges, off_diagonal, require_size
 from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
 
 Groups = Mapping[str, States] | None
 Rewards = Mapping[str, Any] | None
 
-_ROW_TOLERANCE = 1e-6
-# A given diagonal is believed over `1 − Σ` when it completes its row to within rounding.
-_ROUNDING = 8 * np.finfo(float).eps
+# The margin lets in three times 0.333333.
+_ROW_TOLERANCE = 1e-6 * (1 + 1e-9)
+_SAY_REST = 'or pass rest_to="lost" to send what is missing to a new absorbing state'
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,23 @@ class Steps:
 
     lag: float
     hold: Wide
+
+
+@dataclass(frozen=True)
+class Rules:
+    """How the rows of the input are to be taken."""
+
+    lag: float = 1.0
+    normalize: bool = False
+    complete_rows: bool = False
+    """Whether probabilities must total 1, as in a matrix."""
+    rest_to: Hashable | None = None
+    exits: Floats | None = None
+    """Minus the diagonal of a generator."""
+    by: str | None = None
+
+
+Parts = tuple[Labels, Edges, Steps | None]
 
 
 def _refuse_bad(values: Floats, place: Callable[[int], str], *, logs: bool = False) -> None:
@@ -111,61 +130,92 @@ def _column_totals(edges: Edges) -> Floats:
     return edges.inflow(Wide(np.ones(edges.states))).narrow()
 
 
-def check_generator(labels: Labels, edges: Edges, diagonal: Floats, by: str) -> None:
+def check_generator(labels: Labels, edges: Edges, diagonal: Floats, rules: Rules) -> None:
     """A negative diagonal must be minus its row's total. A positive one is a loop, and is idle."""
     negative = diagonal < 0
     if not negative.any():
         return
 
     def mismatched(totals: Floats) -> Mask:
-        return np.asarray(negative & ~(np.abs(totals + diagonal) <= -_ROW_TOLERANCE * diagonal))
+        excess = np.abs(totals + diagonal) if rules.rest_to is None else totals + diagonal
+        return np.asarray(negative & ~(excess <= -_ROW_TOLERANCE * diagonal))
 
     totals = edges.totals().narrow()
     if (wrong := mismatched(totals)).any():
         i = int(np.argmax(wrong))
-        line, mend = _other_way(by)
+        line, mend = _other_way(rules.by or "rows")
         if mismatched(_column_totals(edges)).any():
-            mend = "set the diagonal to zero, or give the missing rate a state to go to"
+            mend = "set the diagonal to zero" + (
+                f", {_SAY_REST}" if totals[i] < -diagonal[i] else ""
+            )
         raise ValueError(
             f"the diagonal of {line} {labels.name(i)} is {diagonal[i]:.10g}, "
             f"but its other entries total {totals[i]:.10g}; {mend}"
         )
 
 
-def discrete(
-    labels: Labels,
-    edges: Edges,
-    diagonal: Wide,
-    lag: float,
-    *,
-    normalize: bool,
-    complete_rows: bool,
-    by: str | None = None,
-) -> tuple[Edges, Steps]:
+def continuous(labels: Labels, edges: Edges, rules: Rules) -> Parts:
+    if rules.lag != 1:
+        raise ValueError("lag applies to probabilities; rates are in continuous time")
+    if rules.rest_to is not None:
+        if rules.exits is None or not rules.exits.any():
+            raise ValueError(
+                "rest_to needs probabilities, or rates with a negative diagonal; leave it out"
+            )
+        idle = Wide(np.zeros(len(labels)))
+        labels, edges, _ = send_rest(labels, edges, idle, rules.exits, rules.rest_to)
+    return labels, edges, None
+
+
+def discrete(labels: Labels, edges: Edges, diagonal: Wide, rules: Rules) -> Parts:
     """Checks rows of probabilities, and finds what each leaves on the diagonal."""
-    lag = _checks.positive(lag, "lag")
-    leaving = edges.totals()
-    if normalize:
-        scale = (total := leaving + diagonal).where(total.nonzero, 1.0)
-        edges = Edges.from_rows(*edges.graph, edges.rates() / scale[edges.source()])
-        leaving, diagonal = leaving / scale, diagonal / scale
-    totals = (leaving + diagonal).narrow()
+    lag = _checks.positive(rules.lag, "lag")
+    if rules.rest_to is not None:
+        if rules.normalize:
+            raise ValueError("normalize leaves no rest for rest_to; give one or the other")
+        ones = np.ones(len(labels))
+        labels, edges, diagonal = send_rest(labels, edges, diagonal, ones, rules.rest_to)
+    if rules.normalize:
+        scale = (total := edges.totals() + diagonal).where(total.nonzero, 1.0)
+        edges, diagonal = _divided(edges, scale), diagonal / scale
+    leaving = edges.totals().narrow()
+    with np.errstate(over="ignore"):
+        totals = leaving + diagonal.narrow()
+    if (complete := np.abs(totals - 1) <= ROUNDING).all():
+        return labels, edges, Steps(lag, diagonal)
+    _check_totals(labels, edges, diagonal, totals, rules)
 
+    # What rounding left of a row that states no stay is not a stay.
+    rounded = ~complete & ~diagonal.nonzero & (np.abs(totals - 1) <= _ROW_TOLERANCE)
+    if rounded.any() and not rules.complete_rows:
+        rounded &= 1 - totals < lost_in_rounding(edges, rounded)
+    if rounded.any():
+        edges = _divided(edges, Wide(np.where(rounded, leaving, 1)))
+    rest = Wide(np.maximum(1 - leaving, 0))
+    return labels, edges, Steps(lag, diagonal.where(complete | rounded, rest))
+
+
+def _divided(edges: Edges, scale: Wide) -> Edges:
+    return Edges.from_rows(*edges.graph, edges.rates() / scale[edges.source()])
+
+
+def _check_totals(
+    labels: Labels, edges: Edges, diagonal: Wide, totals: Floats, rules: Rules
+) -> None:
     def incomplete(totals: Floats) -> Mask:
-        return np.asarray((totals != 0) & (np.abs(totals - 1) > _ROW_TOLERANCE * (1 + 1e-9)))
+        return np.asarray((totals != 0) & (np.abs(totals - 1) > _ROW_TOLERANCE))
 
-    if (wrong := incomplete(totals) & (complete_rows | (totals > 1))).any():
+    if (wrong := incomplete(totals) & (rules.complete_rows | (totals > 1))).any():
         i = int(np.argmax(wrong))
-        line, mend = _other_way(by or "rows")
-        if by is None or incomplete(_column_totals(edges) + diagonal.narrow()).any():
+        line, mend = _other_way(rules.by or "rows")
+        if rules.by is None or incomplete(_column_totals(edges) + diagonal.narrow()).any():
             mend = "pass normalize=True to divide each by its total"
-        if not complete_rows:
+            mend += f", {_SAY_REST}" if (totals[wrong] < 1).all() else ""
+        if not rules.complete_rows:
             mend = "divide them by their total, or give them as rates"
         raise ValueError(
             f"the probabilities in {line} {labels.name(i)} total {totals[i]:.10g}, not 1; {mend}"
         )
-    rest = Wide(np.maximum(1 - leaving.narrow(), 0))
-    return edges, Steps(lag, diagonal.where(np.abs(totals - 1) <= _ROUNDING, rest))
 
 
 def read_ends(
@@ -191,11 +241,8 @@ def read_edges(
     source: Positions,
     dest: Positions,
     columns: Mapping[str, Any],
-    lag: float,
-    *,
-    normalize: bool = False,
-    complete_rows: bool = False,
-) -> tuple[Edges, Steps | None]:
+    rules: Rules,
+) -> Parts:
     """`columns` maps each kind of value, such as "log_rate", to an array or None."""
     given = [kind for kind, values in columns.items() if values is not None]
     if len(given) != 1:
@@ -217,25 +264,23 @@ def read_edges(
         numbers = np.exp(values) if np.abs(values).max(initial=0) < 650 else Wide.exp(values)
     edges = Edges.from_list(len(labels), source, dest, numbers)
     if kind.endswith("rate"):
-        if lag != 1:
-            raise ValueError("lag applies to probabilities; rates are in continuous time")
-        return edges, None
+        return continuous(labels, edges, rules)
     loops = source == dest
     staying = Wide.exp(values[loops]) if logs else Wide(values[loops])
     diagonal = staying.sum_by(source[loops], len(labels))
-    return discrete(labels, edges, diagonal, lag, normalize=normalize, complete_rows=complete_rows)
+    return discrete(labels, edges, diagonal, rules)
 
 
-def read_networkx(graph: Any, weight: str | None) -> tuple[list[Any], list[Any], list[Any]]:
-    """Sources, destinations and rates. A graph with no weights at all has rates of 1."""
-    if not hasattr(graph, "is_directed"):
-        raise ValueError(f"graph must be a NetworkX graph, not {type(graph).__name__}")
-    links = [(i, j, data.get(weight)) for i, j, data in graph.edges(data=True)]
-    if weight in (None, "weight") and all(rate is None for _, _, rate in links):
-        links = [(i, j, 1.0) for i, j, _ in links]
-    for i, j, rate in links:
-        if rate is None:
-            raise ValueError(f"the edge from {i!r} to {j!r} has no attribute {weight!r}")
-    if not graph.is_directed():
-        links += [(j, i, rate) for i, j, rate in links]
-    return [i for i, _, _ in links], [j for _, j, _ in links], [rate for _, _, rate in links]
+def warn_of_stated_stays(labels: Labels, source: Positions, dest: Positions, values: Any) -> None:
+    """A loop states the chance of staying, which the rest of a short row would then overrule."""
+    values = np.broadcast_to(_checks.doubles(values, "probability"), source.shape)
+    missing = 1 - np.bincount(source, values, len(labels))
+    loops = source == dest
+    if (short := source[loops][missing[source[loops]] > _ROW_TOLERANCE]).size:
+        stay = values[loops & (source == short[0])].sum()
+        warnings.warn(
+            f"state {labels.name(short[0])} is said to stay with probability {stay:.10g}, but "
+            f"{missing[short[0]]:.10g} is missing from its row and was added to that; "
+            f"correct the row, {_SAY_REST}",
+            stacklevel=3,
+        )

@@ -123,6 +123,20 @@ class Labels:
         labels.groups = {name: place[group[kept[group]]] for name, group in self.groups.items()}
         return labels.earning({name: values[kept] for name, values in self.rewards.items()})
 
+    def with_state(self, label: LabelArray) -> Labels:
+        """These labels and one more, which is in no group and earns nothing."""
+        labels = Labels(np.concatenate([self.array, label]))
+        labels.groups = self.groups
+        return labels.earning({name: np.append(v, 0) for name, v in self.rewards.items()})
+
+    def is_group(self, item: object) -> bool:
+        """A state's label wins over a group's name."""
+        return (
+            isinstance(item, str)
+            and item in self.groups
+            and self.find(np.array([item], object))[0] < 0
+        )
+
     def earning(self, rewards: Mapping[str, Any] | None) -> Labels:
         """Sets the named rewards of labels that are still being made, and returns them."""
         if not isinstance(rewards, Mapping | None):
@@ -189,6 +203,12 @@ class Labels:
         return found
 
     def _unknown(self, label: object, role: str) -> ValueError:
+        if self.is_group(label):
+            return ValueError(
+                f"{role}: {label!r} is a group, and here each entry must be one state; for its "
+                f"states pass chain.groups[{label!r}], and for a start spread over them "
+                f"chain.equilibrium({label!r})"
+            )
         known = [*self.groups, *(s for s in self.array[:100_000].tolist() if isinstance(s, str))]
         near = difflib.get_close_matches(str(label), known) if known else []
         hint = f"the states are {self.names(np.arange(len(self)))}"
@@ -203,10 +223,9 @@ class Labels:
         if isinstance(states, bool | np.bool_):
             raise ValueError(f"{role} must be a label, labels or a mask, not {states!r}")
         if isinstance(states, str | bytes) or not isinstance(states, Iterable):
-            label = label_array([states], role)
-            if isinstance(states, str) and states in self.groups and self.find(label)[0] < 0:
-                return self.groups[states], False
-            return self.positions(label, role), True
+            if self.is_group(states):
+                return self.groups[str(states)], False
+            return self.positions(label_array([states], role), role), True
         compound = isinstance(states, tuple | frozenset) and self.array.dtype == object
         if compound and not _is_missing(states) and states in self._places:
             return np.array([self._places[states]]), True
@@ -221,7 +240,10 @@ class Labels:
 
     def mask(self, states: States, role: str, *, may_be_empty: bool = False) -> Mask:
         mask = np.zeros(len(self), bool)
-        if states is not None:
+        if isinstance(states, list | set | tuple) and any(map(self.is_group, states)):
+            for item in states:
+                mask[self.select(item, role)[0]] = True
+        elif states is not None:
             mask[self.select(states, role)[0]] = True
         if not (may_be_empty or mask.any()):
             raise ValueError(f"{role} is empty; name at least one state")

@@ -1,9 +1,5 @@
-"""Reading chains from files.
+"""Reading networks from files and frames.
 
 `text` turns bytes into cells, `tables` turns cells into a `Network`, `programs` reads the files of
-other programs, and `reader` chooses among them.
+other programs, and `reader` chooses among them. `_chain.reading` makes a chain of the result.
 """
-
-from firstpassage._formats.reader import read
-
-__all__ = ["read"]

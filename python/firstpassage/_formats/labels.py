@@ -119,6 +119,6 @@ def _warn_of_lookalikes(names: pl.Series, request: Request) -> None:
     if keys.n_unique() < len(keys):
         first, second = names.filter(keys == keys.filter(keys.is_duplicated()).min()).sort()[:2]
         request.guesses.append(
-            f"{request.files[0]}: the labels {shown(first)} and {shown(second)} look alike but "
+            f"{request.name}: the labels {shown(first)} and {shown(second)} look alike but "
             "were read as two states; if they are one, spell it one way"
         )

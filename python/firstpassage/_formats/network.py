@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from firstpassage._chain import Chain
 from firstpassage._formats.labels import Labels
-from firstpassage._formats.request import Request, counted, shown
+from firstpassage._formats.request import SAY_REST, Request, counted, listed, shown
 from firstpassage._formats.text.numbers import (
     HUGE,
     TINY,
@@ -41,9 +40,20 @@ class Network:
     """The group that the format itself regards as the start."""
     barriers: Floats | None = None
     """If present, each log rate is its number less barrier / temperature."""
+    temperature: float | None = None
+    """The temperature that the files themselves give."""
+    start_weights: Floats | None = None
+    """The files' own weights for `start`, one for each state."""
+    rewards: dict[str, Floats] = field(default_factory=dict)
+    """For each state, per unit of time, or per step in discrete time."""
+    exits: Floats | None = None
+    """Minus the diagonal of a generator."""
+    unused: tuple[str, ...] = ()
+    """Columns that were not read, and that may tell one network from another."""
 
-    def chain(self, temperature: float | None = None) -> Chain:
-        name, values = self.kind, self.numbers.values
+    def column(self, temperature: float | None) -> dict[str, Floats]:
+        """The values under the name of their kind, which is a log if doubles cannot hold them."""
+        values = self.numbers.values
         if self.barriers is not None and temperature is not None:
             with np.errstate(over="ignore"):
                 values = values - self.barriers / temperature
@@ -52,26 +62,21 @@ class Network:
                     f"at temperature {temperature:g} a log rate is beyond the limit of "
                     f"{MAX_LOG:g}; give the temperature in the units of the energies"
                 )
-        elif self.numbers.logs is not None and name != "log_rate":
-            name, values = f"log_{name}", self.numbers.logs
-        return Chain._from_indices(
-            self.states,
-            self.source,
-            self.dest,
-            rate=values if name == "rate" else None,
-            log_rate=values if name == "log_rate" else None,
-            probability=values if name == "probability" else None,
-            log_probability=values if name == "log_probability" else None,
-            lag=self.lag or self.request.lag or 1.0,
-            groups=self.groups,
-            normalize=self.request.normalize,
-            complete_rows=self.complete_rows or self.request.normalize,
-        )
+        elif self.numbers.logs is not None and self.kind != "log_rate":
+            return {f"log_{self.kind}": self.numbers.logs}
+        return {self.kind: values}
 
-    def count_moves(self) -> int:
-        """The entries that are neither loops nor zero."""
+    def note_repeats(self, edges: int) -> None:
+        """Say so if the chain has fewer edges than there were moves."""
         absent = -np.inf if self.kind == "log_rate" else 0
-        return int(np.count_nonzero((self.source != self.dest) & (self.numbers.values != absent)))
+        moves = np.count_nonzero((self.source != self.dest) & (self.numbers.values != absent))
+        if moves > edges and self.unused:
+            self.request.guesses.append(
+                f"{self.request.name} repeats edges, which were summed though they may differ in "
+                f"{listed(self.unused)}; if it holds several networks, keep the lines of one"
+            )
+        elif moves > edges:
+            self.request.notes.append(f"summed parallel edges, which makes {moves - edges:,} fewer")
 
     def totals(self) -> Floats:
         """The sum of each state's row."""
@@ -94,6 +99,7 @@ class Network:
             return
         totals = self.totals()
         short = (totals > 0) & (totals < 1 - TOLERANCE)
+        short &= self.request.rest_to is None
         wrong = (totals > 1 + TOLERANCE) | (short & self.complete_rows)
         if wrong.any():
             edge = int(wrong[self.source].argmax())
@@ -101,6 +107,15 @@ class Network:
             raise ValueError(
                 f"{place(edge)}: the probabilities out of state {shown(self.states[state])} total "
                 f"{totals[state]:.9g}, not 1; correct them, or give normalize=True to scale them"
+                + (f", {SAY_REST}" if short[state] else "")
+            )
+        stays = np.flatnonzero(self.source == self.dest)
+        if (k := first_true(short[self.source[stays]])) is not None:
+            state = self.source[stays[k]]
+            self.request.guesses.append(
+                f"{place(int(stays[k]))}: state {shown(self.states[state])} is said to stay with "
+                f"probability {self.numbers.values[stays[k]]:.9g}, but {1 - totals[state]:.9g} is "
+                f"missing from its row and was added to that; give normalize=True, {SAY_REST}"
             )
         if short.any():
             self.request.notes.append(

@@ -1,28 +1,24 @@
-"""`read`: checking the options, and recognising the format."""
+"""Checking the options, and recognising the format."""
 
 import codecs
-import errno
-import logging
 import math
-import os
-import warnings
-from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
 
-from firstpassage._chain import Chain
+from firstpassage._forks import require_polars
+from firstpassage._formats.locating import existing, locate
 from firstpassage._formats.network import Network
-from firstpassage._formats.programs import discotress, market, pathsample, prism
+from firstpassage._formats.programs import discotress, drn, groups, market, pathsample, prism
 from firstpassage._formats.request import KINDS, Request
-from firstpassage._formats.tables import arrays, parquet
+from firstpassage._formats.tables import arrays, frames, parquet, workbook
 from firstpassage._formats.tables.delimited import read_delimited
-from firstpassage._formats.text.files import need, plain_name, read_bytes
-from firstpassage._formats.text.lines import decode
+from firstpassage._formats.text.files import plain_name, read_bytes
+from firstpassage._formats.text.lines import decode, open_text
 
 FORMATS = ("edges", "matrix", "pathsample", "discotress", "prism", "storm")
 
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook; save it as .xlsx or CSV",
     b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it first",
     b"\x1f\x8b": "packed twice; unpack it first",
     b"\x89HDF": "an HDF5 file; save the matrix with scipy.sparse.save_npz",
@@ -34,88 +30,38 @@ _FOREIGN = {
 }
 
 
-def read(
-    path: str | os.PathLike[str],
-    *,
-    format: str | None = None,
-    kind: str | None = None,
-    temperature: float | None = None,
-    free_energy: bool = False,
-    lag: float | None = None,
-    by: str = "rows",
-    normalize: bool = False,
-    columns: Sequence[str] | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Chain:
-    """Read a chain from an edge list, a matrix, or PATHSAMPLE, DISCOTRESS, PRISM or Storm files.
-
-    Parameters
-    ----------
-    path
-        A file, which may be compressed, or the folder of a format that has several.
-    format
-        "edges", "matrix", "pathsample", "discotress", "prism" or "storm". By default it is
-        recognised from the path and the content.
-    kind
-        "rate", "log_rate" or "probability", where the file does not say.
-    temperature
-        For PATHSAMPLE, in the units of the energies.
-    free_energy
-        For PATHSAMPLE networks written with FREEENERGY, whose rates have no factor 1/2π.
-    lag
-        The length of a step in discrete time, 1 unless the file gives it.
-    by
-        "columns" for a matrix whose entry [i, j] leads from j to i.
-    normalize
-        Scale each state's probabilities, or counts, to total 1.
-    columns
-        An edge list's names for its source, destination and value, if they are unusual.
-    encoding
-        The code page of text that is not Unicode.
-    decimal
-        "." or ",", for numbers such as 1,234 that could be read either way.
-
-    A broken or ambiguous file raises `ValueError`, with its line. What could have been meant
-    otherwise gives a `UserWarning`, and what was skipped or inferred is logged at level INFO to
-    the logger "firstpassage".
-    """
-    chosen = None if columns is None else (columns,) if isinstance(columns, str) else tuple(columns)
-    request = Request(kind, lag, by, normalize, chosen, free_energy, encoding, decimal)
-    network = load(Path(path), format, request, [] if temperature is None else [temperature])
-    for note in request.notes:
-        logging.getLogger("firstpassage").info("%s: %s", path, note)
-    for guess in request.guesses:
-        warnings.warn(guess, stacklevel=2)
-    return network.chain(temperature)
-
-
 def load(path: Path, format: str | None, request: Request, temperatures: list[float]) -> Network:
     """Parse the files once, for any of these temperatures."""
     _check_options(format, request, temperatures)
-    path = path.expanduser()
-    if not path.exists():
-        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
-    path, format = _locate(path, format)
-    if format == "pathsample" and not temperatures:
-        raise ValueError(
-            f"{path} is a PATHSAMPLE network, whose rates depend on the temperature; "
-            "give it in the units of the energies, as in temperature=1.0"
-        )
+    path = existing(path)
+    path, format = locate(path, format)
     if format != "pathsample" and (temperatures or request.free_energy):
         option = f"temperature={temperatures[0]:g}" if temperatures else "free_energy=True"
         raise ValueError(f"{path} holds no energies, as PATHSAMPLE's do; leave out {option}")
     if format == "pathsample":
-        network = pathsample.read_pathsample(path, request)
+        network = pathsample.read_pathsample(path, request, temperatures)
     elif format == "discotress":
         network = discotress.read_discotress(path, request)
     else:
         network = _read_file(path, format, request)
-    _refuse_unused(path, network, request)
+    if request.labels is not None:
+        groups.add_groups(network, open_text(existing(request.labels), request))
+    _refuse_unused(network)
+    return network
+
+
+def load_frame(frame: object, format: str | None, request: Request) -> Network:
+    """Understand a frame of pandas or polars as the same table in a file would be."""
+    _check_options(format, request, [])
+    if format not in (None, "edges", "matrix"):
+        raise ValueError(f"a frame's format must be 'edges' or 'matrix', not {format!r}")
+    network = frames.read_frame(frame, format, request)
+    _refuse_unused(network)
     return network
 
 
 def _check_options(format: str | None, request: Request, temperatures: list[float]) -> None:
+    require_polars("reading a table")
     choices: list[tuple[str, str | None, tuple[str, ...]]] = [
         ("format", format, FORMATS),
         ("kind", request.kind, KINDS),
@@ -145,43 +91,14 @@ def _check_options(format: str | None, request: Request, temperatures: list[floa
             ) from None
 
 
-def _locate(path: Path, format: str | None) -> tuple[Path, str | None]:
-    """The folder or the file to read, and its format if the names tell it."""
-    folders = {"pathsample": pathsample.FILES, "discotress": discotress.FILES}
-    if not path.is_dir():
-        name = plain_name(path)
-        format = format or next((key for key, files in folders.items() if name in files), None)
-        if format in folders:
-            return path.parent, format
-        if name.endswith(".lab") and format in (None, "prism", "storm"):
-            tra = f"{path.name[: len(name) - 4]}.tra"
-            return need(path.parent, tra, "holds the transitions"), "prism"
-        return path, format or ("prism" if name.endswith(".tra") else None)
-    if format in folders:
-        return path, format
-    entries = sorted(path.iterdir())
-    names = set(map(plain_name, entries))
-    found = [(entry, "prism") for entry in entries if plain_name(entry).endswith(".tra")]
-    if format is None:
-        markers = {"pathsample": pathsample.FILES[:2], "discotress": discotress.FILES[:4]}
-        found += [(path, key) for key, files in markers.items() if names.intersection(files)]
-    if not found or format in ("edges", "matrix"):
-        raise ValueError(
-            f"{path} is a folder with no min.data, edge_conns.dat or .tra file to read; "
-            "give the path of the network's file"
-        )
-    if len(found) > 1:
-        options = [f'format="{key}"' if entry == path else str(entry) for entry, key in found]
-        raise ValueError(f"{path} holds several networks; give {' or '.join(options[:6])}")
-    return found[0]
-
-
 def _read_file(path: Path, format: str | None, request: Request) -> Network:
     request.files.append(path)
     data = read_bytes(path)
     for magic, what in _FOREIGN.items():
         if data.startswith(magic):
             raise ValueError(f"{path} is {what}")
+    if workbook.is_workbook(data) and format in (None, "edges", "matrix"):
+        return workbook.read_workbook(path, data, format, request)
     binary = (
         (b"PAR1\x15", "edges", parquet.read_parquet),
         (b"\x93NUMPY", "matrix", arrays.read_npy),
@@ -194,8 +111,10 @@ def _read_file(path: Path, format: str | None, request: Request) -> Network:
             return reader(path, data, request)
     text = decode(path, data, request)
     del data
+    if format in (None, "prism", "storm") and drn.is_drn(text):
+        return drn.read_drn(text)
     if format in ("prism", "storm") or (format is None and prism.declares_model(text)):
-        return prism.read_transitions(text)
+        return prism.read_model(path, text)
     first = next(text.lines(), None)
     if first and (market.is_market(first) or (not format and plain_name(path).endswith(".mtx"))):
         if format == "edges":
@@ -204,9 +123,9 @@ def _read_file(path: Path, format: str | None, request: Request) -> Network:
     return read_delimited(text, format)
 
 
-def _refuse_unused(path: Path, network: Network, request: Request) -> None:
+def _refuse_unused(network: Network) -> None:
     """An option that had no effect shows that the file is not what the caller thinks."""
-    continuous = network.kind != "probability"
+    request, continuous = network.request, network.kind != "probability"
     for unused, option, reason in (
         (continuous and request.lag is not None, f"lag={request.lag}", "in continuous time"),
         (continuous and request.normalize, "normalize=True", "in continuous time"),
@@ -216,6 +135,7 @@ def _refuse_unused(path: Path, network: Network, request: Request) -> None:
             "not a matrix",
         ),
         (request.columns and "edge list" not in network.format, "the columns", "not an edge list"),
+        (request.sheet is not None and "Excel" not in network.format, "the sheet", "no workbook"),
     ):
         if unused:
-            raise ValueError(f"{path} is {reason}; leave out {option}")
+            raise ValueError(f"{request.name} is {reason}; leave out {option}")

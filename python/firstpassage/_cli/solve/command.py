@@ -1,16 +1,11 @@
 """`firstpassage solve`: one question about a network in a file."""
 
-import re
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from firstpassage._cli.solve import files, output
-from firstpassage._cli.solve.question import Answer, Question, answer
-from firstpassage._formats.reader import FORMATS, load
-from firstpassage._formats.request import Request
+FORMATS = "edges, matrix, pathsample, discotress, prism, storm"
 
 
 def _text(help: str, metavar: str, name: str | None = None) -> typer.models.OptionInfo:
@@ -24,7 +19,9 @@ def solve(
         Path,
         typer.Argument(help="The network's file, or its folder.", metavar="PATH", readable=False),
     ],
-    target: Annotated[list[str], _text("Labels separated by commas, or a group's name.", "STATES")],
+    target: Annotated[
+        list[str] | None, _text("Where the passage ends. Only --long-run needs none.", "STATES")
+    ] = None,
     start: Annotated[
         list[str] | None,
         _text("By default the file's own start, or else every other state.", "STATES"),
@@ -44,6 +41,27 @@ def solve(
     temperature: Annotated[
         list[str] | None, _text("For PATHSAMPLE. Several, separated by commas, give a table.", "T")
     ] = None,
+    method: Annotated[
+        str, _text("auto, eliminate, or iterate (certified, for networks that fill in).", "NAME")
+    ] = "auto",
+    reward: Annotated[
+        list[str] | None, _text("Also give this reward of the file's, earned on the way.", "NAME")
+    ] = None,
+    long_run: Annotated[
+        bool,
+        typer.Option(
+            "--long-run", help="Give the long-run share of time in the target, and of --reward."
+        ),
+    ] = False,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="List the steps that matter most, and the pathways.")
+    ] = False,
+    report: Annotated[
+        Path | None, _text("Write one page with the explanation and pictures: .html.", "FILE")
+    ] = None,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Say on standard error how each system is solved.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     out: Annotated[
         Path | None, _text("Write every state's results: .csv or .parquet.", "FILE")
@@ -51,7 +69,7 @@ def solve(
     plot: Annotated[
         Path | None, _text("Draw an Arrhenius plot: .png, .pdf or .svg.", "FILE")
     ] = None,
-    format: Annotated[str | None, _text(f"One of {', '.join(FORMATS)}.", "NAME")] = None,
+    format: Annotated[str | None, _text(f"One of {FORMATS}.", "NAME")] = None,
     kind: Annotated[
         str | None, _text("rate, log_rate or probability, if the file does not say.", "NAME")
     ] = None,
@@ -70,66 +88,39 @@ def solve(
         str | None, _text("The code page of text that is not Unicode.", "NAME")
     ] = None,
     decimal: Annotated[str | None, _text("The decimal mark: '.' or ','.", "MARK")] = None,
+    rest_to: Annotated[
+        str | None, _text("An absorbing state for what rows lack of their total.", "LABEL")
+    ] = None,
+    sheet: Annotated[str | None, _text("The sheet of a workbook.", "NAME")] = None,
+    labels: Annotated[
+        Path | None, _text("Groups of states: a .lab, or lines of state,group.", "FILE")
+    ] = None,
 ) -> None:
-    """Find the first-passage time to a target, on a network in a file."""
+    """Find the first-passage time to a target, on a network in a file.
+
+    STATES are labels or groups, separated by commas. With ! before a name, as in '!working',
+    it stands for all the other states.
+    """
+    # NumPy and polars load only now, so that --help is quick.
+    from firstpassage._cli.solve.question import Question
+    from firstpassage._cli.solve.running import Outputs, run
+    from firstpassage._formats.request import Request
+
     names = None if columns is None else tuple(name.strip() for name in columns.split(","))
-    request = Request(kind, lag, by, normalize, names, free_energy, encoding, decimal)
-    question = Question(target, start or [], avoid or [], weights, given_arrival, largest_component)
-    temperatures = _temperatures(temperature or [])
-    if plot and len(temperatures) < 2:
-        raise ValueError("--plot needs a PATHSAMPLE network and several values of --temperature")
-    outputs = [(out, files.TABLES), (plot, files.PICTURES)]
-    for file, suffixes in outputs:
-        files.check_output(file, suffixes, [path])
-    try:
-        network = load(path, format, request, temperatures)
-    except ValueError as error:
-        raise ValueError(_as_flags(str(error))) from None
-    for file, suffixes in outputs:
-        files.check_output(file, suffixes, request.files)
-    request.guesses[:] = map(_as_flags, request.guesses)
-
-    answers: list[Answer] = []
-    values: list[float | None] = [*temperatures]
-    try:
-        for value in values or [None]:
-            if len(temperatures) > 1 and sys.stderr.isatty():
-                print(
-                    f"temperature {len(answers) + 1} of {len(temperatures)}",
-                    end="\r",
-                    file=sys.stderr,
-                )
-            answers.append(answer(network, value, question, with_table=out is not None))
-    except ValueError as error:
-        # A name that is not found may be one that was decoded wrongly.
-        raise ValueError("\n".join([str(error), *request.guesses])) from None
-    # The answer comes first, so that a file that cannot be written does not cost it.
-    show = output.as_json if as_json else output.as_text
-    print(show(path, network, question, answers))
-    if out:
-        files.write_table(out, answers)
-    if plot:
-        files.write_plot(plot, answers, given_arrival)
-
-
-def _temperatures(options: list[str]) -> list[float]:
-    values = []
-    for word in (word for option in options for word in option.split(",")):
-        try:
-            values.append(float(word))
-        except ValueError:
-            raise ValueError(
-                f"--temperature takes numbers separated by commas, such as 0.5,1; not {word!r}"
-            ) from None
-    return values
-
-
-def _as_flags(message: str) -> str:
-    """Respell the options of `read` in a message as those of this command."""
-    message = re.sub(r'\b(format|kind|by|encoding|decimal)="([^"]*)"', r"--\1 \2", message)
-    message = re.sub(r"\b(temperature|lag)=", r"--\1 ", message)
-    message = re.sub(r'\bcolumns=\("(\w+)", "(\w+)", "(\w+)"\)', r"--columns \1,\2,\3", message)
-    message = re.sub(r"--decimal ([.,])", r"--decimal '\1'", message)
-    return message.replace("normalize=True", "--normalize").replace(
-        "free_energy=True", "--free-energy"
+    request = Request(
+        kind, lag, by, normalize, names, free_energy, encoding, decimal, rest_to, sheet, labels
     )
+    question = Question(
+        target or [],
+        start or [],
+        avoid or [],
+        weights,
+        given_arrival,
+        largest_component,
+        method,
+        reward or [],
+        long_run,
+        explain or report is not None,
+    )
+    outputs = Outputs(as_json, explain, verbose, out, plot, report)
+    run(path, format, request, temperature or [], question, outputs)

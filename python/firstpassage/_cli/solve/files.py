@@ -1,18 +1,22 @@
-"""The files that `solve` writes: the table of every state, and the Arrhenius plot."""
+"""The files that `solve` writes: the table of every state, the Arrhenius plot and the page."""
 
 import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 import polars as pl
 
-from firstpassage._cli.solve.question import Answer
+from firstpassage._cli.solve.answers import Answer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 TABLES = (".csv", ".parquet")
 PICTURES = (".png", ".pdf", ".svg")
+PAGES = (".html", ".htm")
 
 
 def check_output(path: Path | None, suffixes: tuple[str, ...], inputs: list[Path]) -> None:
@@ -48,18 +52,28 @@ def write_table(path: Path, answers: list[Answer]) -> None:
         table.write_csv(stream)
 
 
+def write_text(path: Path, text: str) -> None:
+    with _replacing(path) as stream:
+        stream.write(text.encode(errors="backslashreplace"))
+
+
 def write_plot(path: Path, answers: list[Answer], given_arrival: bool) -> None:
     from matplotlib.figure import Figure
 
-    points = sorted(
-        (1 / answer.temperature, answer.logs["mean"])
-        for answer in answers
-        if answer.temperature and math.isfinite(answer.logs["mean"])
-    )
-    if not points:
-        raise ValueError(f"{path} was not drawn, because no mean is positive and finite")
     figure = Figure(figsize=(5.5, 4), layout="constrained")
-    axes = figure.subplots()
+    try:
+        draw_arrhenius(figure.subplots(), answers, given_arrival)
+    except ValueError as error:
+        raise ValueError(f"{path} was not drawn, because {error}") from None
+    with _replacing(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=200)
+
+
+def draw_arrhenius(axes: "Axes", answers: list[Answer], given_arrival: bool) -> None:
+    means = ((answer.temperature, answer.results["mean"].log) for answer in answers)
+    points = sorted((1 / heat, log) for heat, log in means if heat and math.isfinite(log))
+    if not points:
+        raise ValueError("no mean is positive and finite")
     axes.plot(*zip(*points, strict=True), marker="o")
     axes.set_xlabel("1 / temperature")
     axes.set_ylabel("ln mean first-passage time" + (", given arrival" if given_arrival else ""))
@@ -67,8 +81,6 @@ def write_plot(path: Path, answers: list[Answer], given_arrival: bool) -> None:
     if len(points) > 1 and points[-1][0] > points[-2][0]:
         slope = (points[-1][1] - points[-2][1]) / (points[-1][0] - points[-2][0])
         axes.set_title(f"Activation energy {slope:.4g}, from the two coldest points", fontsize=10)
-    with _replacing(path) as stream:
-        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=200)
 
 
 @contextmanager

@@ -1,18 +1,22 @@
-"""Answering the question of `solve` at one temperature."""
+"""The question that `solve` was asked, and what it means on one chain."""
 
-import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import polars as pl
 
-from firstpassage._chain import Chain
+from firstpassage._chain import Chain, Passage, ReactiveFlux
+from firstpassage._chain.networks import chain_parts
+from firstpassage._cli.solve.explain import transitions
 from firstpassage._cli.solve.states import Names
-from firstpassage._formats.labels import Labels
 from firstpassage._formats.network import Network
-from firstpassage._formats.request import counted, shown
+from firstpassage._formats.request import counted, listed, shown
 from firstpassage._native import AccuracyError
+from firstpassage._solvers.solver import METHODS
+from firstpassage._solvers.wide import Mask
+
+Weights = Mapping[Hashable, float]
 
 
 @dataclass(frozen=True)
@@ -25,92 +29,150 @@ class Question:
     weights: str | None
     given_arrival: bool
     largest_component: bool
+    method: str
+    rewards: list[str]
+    long_run: bool
+    explain: bool
 
     def __post_init__(self) -> None:
         if self.weights not in (None, "equilibrium", "uniform"):
             raise ValueError(f"--weights must be equilibrium or uniform, not {shown(self.weights)}")
+        if self.method not in METHODS:
+            raise ValueError(f"--method must be one of {listed(METHODS)}, not {shown(self.method)}")
+        if not self.target and not (self.long_run and self.rewards):
+            raise ValueError("give --target, or else --long-run with --reward")
+        if not self.target and (self.avoid or self.given_arrival or self.explain):
+            raise ValueError("--avoid, --given-arrival, --explain and --report need a --target")
 
 
-@dataclass
-class Answer:
-    """The results, and what they are results of."""
+class Setting:
+    """The chain at one temperature, with the question's sets. The rest is found when needed."""
 
-    temperature: float | None
-    states: int
-    edges: int
-    lag: float | None
-    sizes: dict[str, int] = field(default_factory=dict)
-    """The number of states in the target, the start and the set to avoid."""
-    weights: str = "equilibrium"
-    unreachable: int = 0
-    logs: dict[str, float] = field(default_factory=dict)
-    plain: dict[str, float] = field(default_factory=dict)
-    """Those results that a double can hold."""
-    notes: list[str] = field(default_factory=list)
-    table: pl.DataFrame | None = None
+    def __init__(self, network: Network, temperature: float | None, question: Question) -> None:
+        self.question, self.temperature = question, temperature
+        self.chain = Chain._of(*chain_parts(network, temperature))
+        self.notes: list[str] = []
+        self.chosen = bool(question.start or network.start)
+        """Whether the start is anybody's choice."""
+        self.sets = _sets(
+            self.chain, question, question.start or [network.start or ""][: self.chosen]
+        )
+        own = not (question.start or question.weights) and network.start_weights is not None
+        self._own_weights = network.start_weights if own else None
+        self.weighting = "the file's" if own else question.weights or "equilibrium"
+        for name in question.rewards:
+            if name not in self.chain.rewards:
+                known = listed(self.chain.rewards, 20) or "none"
+                raise ValueError(
+                    f"--reward: no reward is named {shown(name)}; the file has {known}"
+                )
+        if question.largest_component:
+            self._restrict()
+        for role in "target", "avoid":
+            if inside := int((self.sets["start"] & self.sets[role]).sum()):
+                self.notes.append(f"the start shares {counted(inside, 'state')} with --{role}")
+
+    @cached_property
+    def fates(self) -> tuple[Mask, Mask]:
+        """Where some path arrives, and where some path does not."""
+        return self.chain._edges.fates(self.sets["target"], self.sets["avoid"])
+
+    @property
+    def unreachable(self) -> int:
+        """The number of start states that cannot reach the target."""
+        return int((self.sets["start"] & ~self.fates[0]).sum()) if self.question.target else 0
+
+    @property
+    def cut_off(self) -> str:
+        starts = counted(int(self.sets["start"].sum()), "start state")
+        return f"{self.unreachable:,} of {starts} cannot reach the target"
+
+    @cached_property
+    def passage(self) -> Passage:
+        avoid = self.sets["avoid"] if self.sets["avoid"].any() else None
+        return self.chain.first_passage(
+            self.sets["target"], avoid=avoid, method=self.question.method
+        )
+
+    @cached_property
+    def timed(self) -> Passage:
+        """The passage whose times are reported."""
+        return self.passage.given_arrival() if self.question.given_arrival else self.passage
+
+    @cached_property
+    def flux(self) -> ReactiveFlux:
+        if not self.chosen:
+            raise ValueError("every state is a start, so there are no pathways; give --start")
+        target, avoid = self.sets["target"], self.sets["avoid"]
+        return transitions(self.chain, self.start, target, avoid, self.question.method)
+
+    @cached_property
+    def start(self) -> Weights:
+        """The start's distribution. Only one that nobody chose may fall back on even weights."""
+        question, members = self.question, self.sets["start"]
+        labels = self.chain.states[members].tolist()
+        if self._own_weights is not None:
+            return dict(zip(labels, self._own_weights[np.flatnonzero(members)], strict=True))
+        if question.weights != "uniform" and len(labels) > 1:
+            if weights := self._equilibrium(members):
+                return weights
+            arriving = members & self.fates[0]
+            may_cut = question.given_arrival and self.chosen and self.unreachable
+            if may_cut and (weights := self._equilibrium(arriving)):
+                self.notes.append(
+                    "the start has no single equilibrium, so all results are for the "
+                    f"{counted(int(arriving.sum()), 'start state')} that can reach the target"
+                )
+                return weights
+            if self.chosen or question.weights:
+                cause = f"{self.cut_off}, and " if self.unreachable else ""
+                also = " with --given-arrival" * bool(cause and not question.given_arrival)
+                raise ValueError(
+                    f"{cause}the start has no equilibrium weights, because its states are not "
+                    f"within one closed class; give --largest-component, or --weights uniform{also}"
+                )
+            self.notes.append("the start has no equilibrium weights, so it is weighted evenly")
+            self.weighting = "uniform"
+        return dict.fromkeys(labels, 1 / len(labels))
+
+    def _equilibrium(self, members: Mask) -> Weights | None:
+        """None if the states are not within one closed class."""
+        try:
+            return self.chain.equilibrium(members)
+        except AccuracyError:
+            raise
+        except ValueError:
+            return None
+
+    def _restrict(self) -> None:
+        inside, size = self.chain._long_run.largest(), len(self.chain.states)
+        self.chain = self.chain.largest_component()
+        self.notes.append(
+            f"kept the largest component: {inside.sum():,} of {counted(size, 'state')}"
+        )
+        if self._own_weights is not None:
+            self._own_weights = self._own_weights[inside[: len(self._own_weights)]]
+        for role, members in self.sets.items():
+            before, after = int(members.sum()), int(members[inside].sum())
+            if role != "avoid" and before and not after:
+                raise ValueError(
+                    f"no state of the {role} is in the largest component, which has "
+                    f"{counted(int(inside.sum()), 'state')}; leave out --largest-component"
+                )
+            if after < before:
+                self.notes.append(f"{after:,} of the {before:,} states of --{role} are in it")
+            self.sets[role] = members[inside]
 
 
-def answer(
-    network: Network, temperature: float | None, question: Question, with_table: bool
-) -> Answer:
-    sets = _sets(network, question)
-    chain = network.chain(temperature)
-    result = Answer(temperature, len(chain.states), chain.edge_count, chain.lag)
-    if repeats := network.count_moves() - chain.edge_count:
-        result.notes.append(f"summed parallel edges, which makes {repeats:,} fewer")
-    if question.largest_component:
-        chain = chain.largest_component()
-        _restrict(sets, network, chain, result)
-    target, start, avoid = (network.states[sets[role]] for role in ("target", "start", "avoid"))
-    result.sizes = {role: int(members.sum()) for role, members in sets.items()}
-    for role in "target", "avoid":
-        if inside := int((sets["start"] & sets[role]).sum()):
-            result.notes.append(f"the start shares {counted(inside, 'state')} with --{role}")
-
-    passage = chain.first_passage(target, avoid=avoid if len(avoid) else None)
-    reaches = np.asarray(passage.probability(start, log=True)) > -np.inf
-    result.unreachable = int((~reaches).sum())
-    cut_off = (
-        f"{result.unreachable:,} of {counted(len(start), 'start state')} cannot reach the target"
-    )
-    if question.given_arrival and not reaches.any():
-        raise ValueError(f"{cut_off}, so there is no time given arrival; choose another --start")
-    chosen = bool(question.start or network.start)
-    weights = _weights(chain, start, reaches, question, chosen, cut_off, result)
-
-    timed = passage.given_arrival() if question.given_arrival else passage
-    for name, ask in ("mean", timed.mean), ("std", timed.std), ("probability", passage.probability):
-        result.logs[name] = log = float(ask(weights, log=True))
-        if log == -math.inf or abs(log) < 708:
-            result.plain[name] = float(ask(weights))
-    if result.logs["mean"] == math.inf:
-        ways = "--given-arrival times the paths that arrive"
-        if not (question.largest_component or len(avoid)):
-            ways += ", and --largest-component keeps only the largest connected class"
-        cause = cut_off if result.unreachable else "some paths never arrive"
-        result.notes.append(f"{cause}, so the mean is infinite; {ways}")
-    elif result.unreachable:
-        result.notes.append(cut_off)
-    if with_table:
-        result.table = timed.to_polars()
-        if question.given_arrival:
-            # Given arrival, the chance of arriving is 1, which tells nothing.
-            result.table = result.table.with_columns(
-                passage.to_polars().select("probability", "log_probability")
-            )
-    return result
-
-
-def _sets(network: Network, question: Question) -> dict[str, np.typing.NDArray[np.bool_]]:
-    """The target, the start and the states to avoid, as masks over the network's states."""
-    names, sets = Names(network), {}
-    start = question.start or ([network.start] if network.start else [])
+def _sets(chain: Chain, question: Question, start: list[str]) -> dict[str, Mask]:
+    """The target, the start and the states to avoid."""
+    names, sets = Names(chain), {}
     for role, words in ("target", question.target), ("start", start), ("avoid", question.avoid):
-        sets[role] = np.zeros(len(network.states), np.bool_)
+        sets[role] = np.zeros(len(chain.states), np.bool_)
         sets[role][names.resolve(words, f"--{role}")] = True
     if (both := sets["target"] & sets["avoid"]).any():
         raise ValueError(
-            f"the state {shown(network.states[both][0])} is in both --target and --avoid; "
+            f"the state {shown(chain.states[both][0])} is in both --target and --avoid; "
             "remove it from one"
         )
     if not start:
@@ -118,68 +180,3 @@ def _sets(network: Network, question: Question) -> dict[str, np.typing.NDArray[n
         if not sets["start"].any():
             raise ValueError("every state is in --target or --avoid; name a --start")
     return sets
-
-
-def _restrict(
-    sets: dict[str, np.typing.NDArray[np.bool_]], network: Network, chain: Chain, result: Answer
-) -> None:
-    inside = pl.Series(network.states).is_in(pl.Series(chain.states).implode()).to_numpy()
-    result.notes.append(
-        f"kept the largest component: {len(chain.states):,} of {counted(result.states, 'state')}"
-    )
-    result.states, result.edges = len(chain.states), chain.edge_count
-    for role, members in sets.items():
-        before, after = int(members.sum()), int((members & inside).sum())
-        if role != "avoid" and not after:
-            raise ValueError(
-                f"no state of the {role} is in the largest component, which has "
-                f"{counted(result.states, 'state')}; leave out --largest-component"
-            )
-        if after < before:
-            result.notes.append(f"{after:,} of the {before:,} states of --{role} are in it")
-        members &= inside
-
-
-def _weights(
-    chain: Chain,
-    start: Labels,
-    reaches: np.typing.NDArray[np.bool_],
-    question: Question,
-    chosen: bool,
-    cut_off: str,
-    result: Answer,
-) -> Mapping[Hashable, float]:
-    """The start's distribution. Only a start that nobody chose may fall back on even weights."""
-    if question.weights != "uniform" and len(start) > 1:
-        if weights := _equilibrium(chain, start):
-            return weights
-        may_cut = question.given_arrival and chosen and not reaches.all()
-        if may_cut and (weights := _equilibrium(chain, start[reaches])):
-            result.notes.append(
-                "the start has no single equilibrium, so all results are for the "
-                f"{counted(int(reaches.sum()), 'start state')} that can reach the target"
-            )
-            return weights
-        if chosen or question.weights:
-            cause = f"{cut_off}, and " if result.unreachable else ""
-            also = (
-                " with --given-arrival" if result.unreachable and not question.given_arrival else ""
-            )
-            raise ValueError(
-                f"{cause}the start has no equilibrium weights, because its states are not within "
-                f"one closed class; give --largest-component, or --weights uniform{also}"
-            )
-        result.notes.append("the start has no equilibrium weights, so it is weighted evenly")
-        result.weights = "uniform"
-    result.weights = question.weights or result.weights
-    return dict.fromkeys(start.tolist(), 1 / len(start))
-
-
-def _equilibrium(chain: Chain, states: Labels) -> Mapping[Hashable, float] | None:
-    """None if the states are not within one closed class."""
-    try:
-        return chain.equilibrium(states)
-    except AccuracyError:
-        raise
-    except ValueError:
-        return None

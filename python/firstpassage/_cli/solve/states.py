@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from firstpassage._formats.network import Network
+from firstpassage._chain import Chain
 from firstpassage._formats.request import shown
 from firstpassage._formats.text.numbers import Indices
 
@@ -17,8 +17,8 @@ from firstpassage._formats.text.numbers import Indices
 class Names:
     """The labels and groups of a network, as they can be typed."""
 
-    def __init__(self, network: Network) -> None:
-        self.states, self.groups = network.states, network.groups
+    def __init__(self, chain: Chain) -> None:
+        self.states, self.groups = chain.states, chain._labels.groups
         self.numbered = self.states.dtype.kind in "iu"
 
     def resolve(self, options: list[str], flag: str) -> Indices:
@@ -46,8 +46,15 @@ class Names:
         return positions
 
     def _find(self, word: str) -> Indices | None:
+        found = self._named(word)
+        negated = re.fullmatch(r"(?:\\?!|~|not[: ])\s*(.+)", word)
+        if found is None and negated and (others := self._named(negated[1])) is not None:
+            return np.setdiff1d(np.arange(len(self.states)), others)
+        return found
+
+    def _named(self, word: str) -> Indices | None:
         if word in self.groups:
-            return np.flatnonzero(np.isin(self.states, self.groups[word]))
+            return np.asarray(self.groups[word], np.int64)
         if self.numbered:
             match = re.fullmatch(r"(-?(?:0|[1-9][0-9]{0,18}))(?:\.0+)?", word)
             found = np.flatnonzero(self.states == int(match[1])) if match else np.empty(0, np.int64)
@@ -57,11 +64,11 @@ class Names:
 
     @cached_property
     def _by_name(self) -> dict[str, int]:
-        return {unicodedata.normalize("NFC", name): k for k, name in enumerate(self.states)}
+        return {unicodedata.normalize("NFC", str(name)): k for k, name in enumerate(self.states)}
 
     def _hint(self, word: str) -> str:
-        names = [*self.groups, *([] if self.numbered else self.states)]
-        nearest = _nearest(word, names)
+        names = [*self.groups, *([] if self.numbered else self._by_name)]
+        nearest = _nearest(word.lstrip("!~"), names)
         if self.numbered and re.fullmatch(r"[+-]?[0-9]{1,30}", word):
             distance = np.abs(self.states - float(word))
             nearest = [str(state) for state in np.sort(self.states[np.argsort(distance)[:3]])]

@@ -1,60 +1,51 @@
 """DISCOTRESS's pairs of nodes with a weight each way, and PyGT's variant of them."""
 
-import math
-import re
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 import polars as pl
 
 from firstpassage._formats.limits import check_size
-from firstpassage._formats.network import Network
+from firstpassage._formats.network import Network, check_values
+from firstpassage._formats.programs.family import Family
+from firstpassage._formats.programs.keywords import Keywords
 from firstpassage._formats.programs.lists import read_members
 from firstpassage._formats.request import Request
 from firstpassage._formats.text.cells import Table, fortran_table
-from firstpassage._formats.text.files import find, need
+from firstpassage._formats.text.files import find
 from firstpassage._formats.text.lines import open_text
-from firstpassage._formats.text.numbers import Numbers, Place, parse_integers, parse_numbers
+from firstpassage._formats.text.numbers import (
+    Floats,
+    Indices,
+    Numbers,
+    Place,
+    parse_numbers,
+)
 
 FILES = (
     *("edge_conns.dat", "edge_weights.dat", "ts_conns.dat", "ts_weights.dat"),
-    *("input.kmc", "nodes.a", "nodes.b"),
+    *("input.kmc", "nodes.A", "nodes.B"),
 )
 
 
-class _Settings:
-    """The keywords of input.kmc, each with its place and its arguments."""
-
-    def __init__(self, folder: Path, request: Request) -> None:
-        self.path = find(folder, "input.kmc")
-        self.found: dict[str, tuple[str, list[str]]] = {}
-        if self.path:
-            text = open_text(self.path, request)
-            for line in text.content():
-                if words := re.split("[!#]", line.content)[0].split():
-                    self.found[words[0].upper()] = (text.at(line), words[1:])
-
-    def __contains__(self, keyword: str) -> bool:
-        return keyword in self.found
-
-    def at(self, keyword: str) -> str:
-        return self.found[keyword][0]
-
-    def argument(self, keyword: str, position: int = 0) -> pl.Series:
-        words = self.found[keyword][1]
-        return pl.Series(words[position : position + 1] or [None], dtype=pl.String)
-
-    def count(self, keyword: str, position: int = 0) -> int:
-        cell = self.argument(keyword, position)
-        return int(parse_integers(cell, lambda _: self.at(keyword), f"count of {keyword}")[0])
-
-
-def read_discotress(folder: Path, request: Request) -> Network:
-    settings = _Settings(folder, request)
+def read_discotress(path: Path, request: Request) -> Network:
+    """`path` is one of the network's files."""
+    family = Family.of(path, FILES)
+    assert family is not None
+    settings = Keywords(family.own_or_plain("input.kmc"), request)
     kind, lag = _time(settings, request)
-    pygt = not find(folder, "edge_conns.dat") and bool(find(folder, "ts_conns.dat"))
+    pygt = family.role.startswith("ts_") or not family.own_or_plain("edge_conns.dat")
+    pygt = pygt and bool(family.own_or_plain("ts_conns.dat"))
     prefix = "ts" if pygt else "edge"
-    path = need(folder, f"{prefix}_conns.dat", "lists the pairs of nodes")
+
+    def need(role: str, reason: str) -> Path:
+        # Networks that differ only in their weights, or their keywords, share the other files.
+        found = family.own_or_plain(role) or family.need(role, reason)
+        if not family.own(role):
+            request.notes.append(f"there is no {family.name(role)}, so {role} was read")
+        return found
+
+    path = need(f"{prefix}_conns.dat", "lists the pairs of nodes")
     pairs = fortran_table(open_text(path, request), 2)
     pairs.require_width(2, "two nodes")
     if not len(pairs):
@@ -69,7 +60,7 @@ def read_discotress(folder: Path, request: Request) -> Network:
     check_size(where, count, 0)
     i, j = (pairs.positions(column, "node", 1, count, known) for column in (0, 1))
     numbers, place = _weights(
-        need(folder, f"{prefix}_weights.dat", "holds the weights"), pairs, pygt, request
+        need(f"{prefix}_weights.dat", "holds the weights"), pairs, pygt, request
     )
 
     network = Network(
@@ -82,40 +73,84 @@ def read_discotress(folder: Path, request: Request) -> Network:
         request,
         lag=lag,
     )
-    for name in "AB":
-        keyword, file = f"NODES{name}FILE", f"nodes.{name}"
-        if keyword in settings:
-            # Only within the folder: the path may be that of the machine where it was written.
-            file = PureWindowsPath(settings.argument(keyword)[0] or file).name
-        if listing := find(folder, file):
-            members = read_members(open_text(listing, request), count, known, has_count=False)
-            stated = keyword in settings and settings.argument(keyword, 1)[0] is not None
-            if stated and settings.count(keyword, 1) != len(members):
-                raise ValueError(
-                    f"{settings.at(keyword)} promises {settings.count(keyword, 1)} nodes, but "
-                    f"{listing} has {len(members)}; correct one of them"
-                )
-            network.groups[name] = members
-        elif keyword in settings:
-            request.notes.append(f"there is no group {name}, because {file} is missing")
+    listings = {name: _members(name, family, settings, count, known, request) for name in "AB"}
+    network.groups = {name: np.unique(m) for name, m in listings.items() if m is not None}
     network.start = "B" if "B" in network.groups else None
+    if "INITCONDFILE" in settings:
+        network.start_weights = _start_weights(family, settings, listings["B"], count, request)
+    if "PATHLENGTHS" in settings:
+        request.guesses.append(
+            f"{settings.at('PATHLENGTHS')}: PATHLENGTHS makes DISCOTRESS count moves, but the "
+            "answers here are times"
+        )
     return network.checked(place)
 
 
-def _time(settings: _Settings, request: Request) -> tuple[str, float | None]:
+def _named_file(family: Family, settings: Keywords, keyword: str) -> Path | None:
+    """The file that a keyword names. A path from another machine is tried by its last part."""
+    named = PureWindowsPath(settings.word(keyword) or "")
+    path = family.folder / named.as_posix()
+    if path.parent.is_dir() and (found := find(path.parent, path.name)):
+        return found
+    return find(family.folder, named.name) if named.root else None
+
+
+def _members(
+    name: str, family: Family, settings: Keywords, count: int, known: str, request: Request
+) -> Indices | None:
+    """The nodes of A or B, in the order of their file."""
+    keyword = f"NODES{name}FILE"
+    if not settings.word(keyword):
+        listing = family.own_or_plain(f"nodes.{name}")
+    elif not (listing := _named_file(family, settings, keyword)):
+        request.guesses.append(
+            f"{settings.at(keyword)}: {settings.word(keyword)} is missing, so there is no {name}"
+        )
+    if listing is None:
+        return None
+    members = read_members(open_text(listing, request), count, known, has_count=False)
+    if settings.word(keyword, 1) and settings.count(keyword, 1) != len(members):
+        raise ValueError(
+            f"{settings.at(keyword)} promises {settings.count(keyword, 1)} nodes, but "
+            f"{listing} has {len(members)}; correct one of them"
+        )
+    return members
+
+
+def _start_weights(
+    family: Family, settings: Keywords, members: Indices | None, count: int, request: Request
+) -> Floats | None:
+    where, path = settings.at("INITCONDFILE"), _named_file(family, settings, "INITCONDFILE")
+    if path is None or members is None:
+        missing = "the file that it names" if path is None else "the set B"
+        request.guesses.append(f"{where}: INITCONDFILE was not used, because {missing} is missing")
+        return None
+    table = fortran_table(open_text(path, request), 1)
+    table.require_count(len(members), "weights", "the set B")
+    numbers = table.numbers(0, "weight")
+    check_values(numbers, "weight", table.at)
+    if not numbers.values.any():
+        raise ValueError(f"{path}: every weight is zero; give a node of B a positive one")
+    if (np.diff(members) < 0).any():
+        request.guesses.append(
+            f"{path}: the weights were given to the nodes of B in the order of their file, which "
+            "is not sorted; DISCOTRESS may take them in increasing order"
+        )
+    return np.bincount(members - 1, numbers.values, count).astype(np.float64)
+
+
+def _time(settings: Keywords, request: Request) -> tuple[str, float | None]:
     """The kind of the weights, and the length of a step if the files give one."""
     if settings.path is None:
         if request.kind is None:
             request.notes.append("there is no input.kmc, so the weights are log rates")
         return request.kind or "log_rate", None
-    kind = "probability" if "DISCRETETIME" in settings else "log_rate"
+    kind = "probability" if settings.last("DISCRETETIME", "TRANSNPROBS") else "log_rate"
     request.agree(kind, str(settings.path))
     if kind == "log_rate" or "TAU" not in settings:
         return kind, None
     where = settings.at("TAU")
-    lag = float(parse_numbers(settings.argument("TAU"), lambda _: where, "TAU").values[0])
-    if not 0 < lag < math.inf:
-        raise ValueError(f"{where}: TAU is {lag:g}; the length of a step must be positive")
+    lag = settings.number("TAU", positive=True)
     if request.lag not in (None, lag):
         raise ValueError(f"{where} says that a step lasts {lag:g}; leave out lag={request.lag:g}")
     return kind, lag

@@ -11,7 +11,7 @@ from firstpassage._formats.text.numbers import Indices, parse_integers
 
 
 def read_members(text: Text, states: int, known: str, *, has_count: bool) -> Indices:
-    """The distinct states listed, which count from 1, any number to a line."""
+    """The distinct states in the order listed, which count from 1, any number to a line."""
     words: list[str] = []
     lines: list[int] = []
     for line in text.content():
@@ -26,7 +26,7 @@ def read_members(text: Text, states: int, known: str, *, has_count: bool) -> Ind
         table = table.keep(pl.int_range(len(table), eager=True) > 0)
         table.require_count(count, "minima", where)
     listed = table.positions(0, "state", 1, states, known) + 1
-    members = np.unique(listed)
+    members = listed[np.sort(np.unique(listed, return_index=True)[1])]
     if len(members) < len(listed):
-        text.request.notes.append(f"{text.path.name} repeats states, which count once")
+        text.request.notes.append(f"{text.name} repeats states, which count once")
     return members

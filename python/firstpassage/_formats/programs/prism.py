@@ -1,25 +1,25 @@
-"""The explicit files of the model checkers PRISM and Storm: a .tra, and a .lab beside it."""
+"""The explicit files of PRISM and Storm: a .tra with labels and rewards beside it, or a .pexp."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from firstpassage._formats.limits import check_size
 from firstpassage._formats.network import TOLERANCE, Network, check_values
+from firstpassage._formats.programs import rewards
+from firstpassage._formats.programs.groups import add_groups
+from firstpassage._formats.programs.sections import sections
+from firstpassage._formats.programs.triples import KINDS, ONLY_CHAINS, read_triples
 from firstpassage._formats.request import counted, shown
-from firstpassage._formats.text.cells import Table, read_table
-from firstpassage._formats.text.files import find, plain_name
-from firstpassage._formats.text.lines import Line, Text, open_text
-from firstpassage._formats.text.numbers import Indices, first_true
+from firstpassage._formats.text.cells import Table
+from firstpassage._formats.text.files import beside, find, plain_name
+from firstpassage._formats.text.lines import Text, open_text
+from firstpassage._formats.text.numbers import first_true
 
-_KINDS = {"dtmc": "probability", "ctmc": "rate"}
-_STORM_TYPES = {*_KINDS, "mdp", "ma", "ctmdp", "pomdp"}
+_STORM_TYPES = {*KINDS, "mdp", "ma", "ctmdp", "pomdp"}
 _COMMENT = re.compile(r"#\s*transitions\s*\((\w+)\)", re.IGNORECASE)
 _COUNTS = re.compile(r"[0-9]{1,30}(?:\s+[0-9]{1,30}){1,3}")
-_ONLY_CHAINS = "only Markov chains can be read, so export a DTMC or a CTMC"
 
 
 def declares_model(text: Text) -> bool:
@@ -30,13 +30,62 @@ def declares_model(text: Text) -> bool:
     )
 
 
-def read_transitions(text: Text) -> Network:
+def read_model(path: Path, text: Text) -> Network:
+    """The transitions in `text`, with the labels and rewards that it or its neighbours hold."""
+    request, stems = text.request, _stems(path)
+    parts = sections(text)
+    if len(parts) > 1 and parts[0][0] == "transitions":
+        text = parts[0][1]
+    else:
+        parts = _same_model(path, stems, text)
+    network = _read_transitions(text, parts[0][1] if parts else text)
+    labels = (beside(path, f"{stem}.lab", "lab") for stem in stems)
+    if inner := [part for kind, part in parts if kind == "labels"]:
+        add_groups(network, inner[0])
+    elif request.labels is None and (found := next(filter(None, labels), None)):
+        add_groups(network, open_text(found, request))
+    files = next(filter(None, (rewards.reward_files(path, stem) for stem in stems)), [])
+    rewards.add_rewards(network, _reward_parts(parts) or files, counted=network.format == "PRISM")
+    return network
+
+
+def _stems(path: Path) -> list[str]:
+    """model.exact.tra and model.rows.tra are other forms of model.tra, and share its files."""
+    name = path.name[: len(plain_name(path))]
+    stems = [name.rpartition(".")[0] or name]
+    while stems[-1].lower().endswith((".exact", ".rows")):
+        stems.append(stems[-1].rpartition(".")[0])
+    return stems
+
+
+def _same_model(path: Path, stems: list[str], text: Text) -> list[tuple[str, Text]]:
+    """The sections of a .pexp beside a .tra, if it has the same name and the same counts."""
+    for stem in stems if plain_name(path).endswith(".tra") else ():
+        if not beside(path, f"{stem}.lab", "lab") and (whole := find(path.parent, f"{stem}.pexp")):
+            other = open_text(whole, text.request)
+            if other.first().content.split() == text.first().content.split():
+                return sections(other)
+    return []
+
+
+def _reward_parts(parts: list[tuple[str, Text]]) -> list[rewards.Part]:
+    """Structures with no name are numbered, each beginning with its state rewards."""
+    found = [(kind == "transition rewards", part) for kind, part in parts if "rewards" in kind]
+    numbers = np.cumsum([not on_moves for on_moves, _ in found]).tolist()
+    names = [str(number) if numbers[-1] > 1 else rewards.UNNAMED for number in numbers]
+    return [(name, *part) for name, part in zip(names, found, strict=True)]
+
+
+def _read_transitions(text: Text, typed: Text) -> Network:
+    """`typed` may state the model's type if `text` does not."""
     request, first = text.request, text.first()
     where, opening = text.at(first), first.content.strip()
     storm = opening.lower() in _STORM_TYPES
-    declared, declared_at = (opening, where) if storm else _declared(text, first)
-    if declared and declared.lower() not in _KINDS:
-        raise ValueError(f"{declared_at}: the model is of type {declared.upper()}; {_ONLY_CHAINS}")
+    declared, declared_at = (
+        (opening, where) if storm else _declared(text) or _declared(typed) or ("", "")
+    )
+    if declared and declared.lower() not in KINDS:
+        raise ValueError(f"{declared_at}: the model is of type {declared.upper()}; {ONLY_CHAINS}")
     if not storm:
         if not _COUNTS.fullmatch(opening):
             raise ValueError(
@@ -45,9 +94,9 @@ def read_transitions(text: Text) -> Network:
             )
         count, entries, *more = map(int, opening.split())
         if more:
-            raise ValueError(f"{where}: more than two counts mark an MDP; {_ONLY_CHAINS}")
+            raise ValueError(f"{where}: more than two counts mark an MDP; {ONLY_CHAINS}")
         check_size(where, count, entries)
-    table = _rows(text, first, storm)
+    table = read_triples(text, first.number, actions=not storm)
     if storm:
         if not len(table):
             raise ValueError(f"{text.path} lists no transitions")
@@ -65,7 +114,7 @@ def read_transitions(text: Text) -> Network:
         source,
         dest,
         table.numbers(2, "value"),
-        _KINDS[declared.lower()] if declared else request.kind or "probability",
+        KINDS[declared.lower()] if declared else request.kind or "probability",
         request,
         complete_rows=True,
     )
@@ -75,35 +124,16 @@ def read_transitions(text: Text) -> Network:
         _confirm_discrete(network, table)
     if silent := count - np.count_nonzero(np.bincount(source, minlength=count)):
         request.notes.append(f"{counted(int(silent), 'state')} with no line of transitions absorb")
-    if path := _label_file(text.path):
-        network.groups = _read_labels(open_text(path, request), count)
-        network.start = "init" if "init" in network.groups else None
-        request.notes.append(f"groups are from {path.name}")
     return network.checked(table.at)
 
 
-def _declared(text: Text, first: Line) -> tuple[str, str]:
+def _declared(text: Text) -> tuple[str, str] | None:
     for line in text.lines():
-        if line == first:
+        if not line.is_comment:
             break
         if match := _COMMENT.match(line.content):
             return match[1], text.at(line)
-    return "", ""
-
-
-def _rows(text: Text, first: Line, storm: bool) -> Table:
-    if b"[" in text.data:
-        for line in text.content():
-            if re.match(r"\s*\S+\s+\S+\s+\[", line.content):
-                raise ValueError(f"{text.at(line)}: the value is an interval; {_ONLY_CHAINS}")
-    table = read_table(text, 3 if storm else 4, after=first.number)
-    table.require_width(3, "a source, a destination and a value")
-    if (row := first_true(table[3].str.contains(r"^[0-9.+-]"))) is not None:
-        raise ValueError(
-            f"{table.at(row)}: a fourth number, where only the name of an action may follow "
-            f"the value; {_ONLY_CHAINS}"
-        )
-    return replace(table, decimal=text.request.decimal)
+    return None
 
 
 def _confirm_discrete(network: Network, table: Table) -> None:
@@ -118,62 +148,3 @@ def _confirm_discrete(network: Network, table: Table) -> None:
         f"{table.name} does not state its type, and was read as discrete because every row "
         'totals 1; give kind="rate" if it is a CTMC'
     )
-
-
-def _label_file(path: Path) -> Path | None:
-    """model.lab for model.tra, and also for model.exact.tra if that has none of its own."""
-    stem = path.name[: len(plain_name(path))]
-    while "." in stem:
-        stem = stem.rpartition(".")[0]
-        if found := find(path.parent, f"{stem}.lab"):
-            return found
-        if not stem.lower().endswith(".exact"):
-            break
-    return None
-
-
-def _read_labels(text: Text, count: int) -> dict[str, Indices]:
-    lines = text.lines()
-    names = _declarations(text, lines)
-    members: dict[str, list[int]] = {name: [] for name in names.values()}
-    for line in lines:
-        if line.is_comment:
-            continue
-        state, *keys = line.content.replace(":", " ", 1).split() or [""]
-        if not re.fullmatch("[0-9]{1,18}", state) or int(state) >= count:
-            raise ValueError(
-                f"{text.at(line)}: there is no state {shown(state)}, since the model has 0 to "
-                f"{count - 1}; the files may be cut short or mismatched"
-            )
-        if not keys and not text.data.endswith(b"\n"):
-            raise ValueError(f"{text.at(line)}: a state with no label; the file is truncated")
-        for key in keys:
-            if key not in names:
-                raise ValueError(
-                    f"{text.at(line)}: the label {shown(key)} is not declared; "
-                    "add it to the declarations at the top"
-                )
-            members[names[key]].append(int(state))
-    return {name: np.unique(np.array(states, np.int64)) for name, states in members.items()}
-
-
-def _declarations(text: Text, lines: Iterator[Line]) -> dict[str, str]:
-    """Consume the top of a .lab file. Map each label, as the lines below write it, to its name."""
-    for line in lines:
-        if line.content.upper() == "#DECLARATION":
-            names: list[str] = []
-            for inner in lines:
-                if inner.content.upper() == "#END":
-                    return {name: name for name in names}
-                names += [] if inner.is_comment else inner.content.split()
-            raise ValueError(f"{text.at(line)}: #DECLARATION has no #END; the file is truncated")
-        if not line.is_comment:
-            pair = r'([0-9]+)\s*=\s*"([^"]+)"'
-            pairs = re.findall(pair, line.content)
-            if re.sub(pair, "", line.content).strip() or len(dict(pairs)) < len(pairs):
-                raise ValueError(
-                    f"{text.at(line)}: {shown(line.content)} should declare each label once, as "
-                    'in 0="init" 1="done" (PRISM), or be #DECLARATION (Storm)'
-                )
-            return dict(pairs)
-    raise ValueError(f"{text.path} declares no labels; restore it, or remove it")

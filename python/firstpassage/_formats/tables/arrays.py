@@ -29,20 +29,20 @@ def read_npy(path: Path, data: bytes, request: Request) -> Network:
 
 
 def read_npz(path: Path, data: bytes, request: Request) -> Network:
-    with _unzipping(path):
+    with unzipping(path):
         archive = zipfile.ZipFile(io.BytesIO(data))
     members = archive.infolist()
     if not members or not all(member.filename.endswith(".npy") for member in members):
         raise ValueError(
-            f"{path} is a workbook or a zip archive, not a saved matrix; "
-            "save the sheet as CSV, or unpack the archive"
+            f"{path} is a zip archive, and neither a saved matrix nor an .xlsx workbook; "
+            "unpack it, or save the sheet as .xlsx or CSV"
         )
     size = sum(member.file_size for member in members)
     check_expansion(str(path), len(data), size, "save it uncompressed")
     require(2 * size, f"reading {path}")
     arrays = {}
     for member in members:
-        with _unzipping(path):
+        with unzipping(path):
             # Only these two methods stop expanding at the size that was asked for.
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 raise ValueError("not packed as NumPy packs")
@@ -67,7 +67,7 @@ def read_npz(path: Path, data: bytes, request: Request) -> Network:
 
 
 @contextmanager
-def _unzipping(path: Path) -> Iterator[None]:
+def unzipping(path: Path) -> Iterator[None]:
     try:
         yield
     except (
@@ -78,6 +78,8 @@ def _unzipping(path: Path) -> Iterator[None]:
         RuntimeError,
         OverflowError,
         ValueError,
+        KeyError,  # a missing member
+        SyntaxError,  # of XML
     ) as error:
         cause = str(error)[:100]
         raise ValueError(

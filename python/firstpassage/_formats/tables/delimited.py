@@ -1,19 +1,26 @@
 """Telling whether a text table is an edge list or a matrix, and where it begins."""
 
-from collections import Counter
 from itertools import islice
 
 import polars as pl
 
 from firstpassage._formats.limits import MAX_LINE
 from firstpassage._formats.network import TOLERANCE, Network
-from firstpassage._formats.request import shown
-from firstpassage._formats.tables.dense import is_numbering, read_dense
+from firstpassage._formats.request import listed, shown
+from firstpassage._formats.tables.dense import (
+    commonest_width,
+    find_heading,
+    is_entry,
+    read_dense,
+    read_headed_matrix,
+)
 from firstpassage._formats.tables.edges import note_title, read_headed, read_headless
 from firstpassage._formats.tables.header import find_header
+from firstpassage._formats.tables.names import is_numbering
 from firstpassage._formats.text.cells import BLANKS, SEPARATORS, split_line
 from firstpassage._formats.text.lines import Line, Text
 from firstpassage._formats.text.numbers import looks_numeric, parse_numbers
+from firstpassage._formats.text.printed import undecorated
 
 _HEAD = 60
 """How many lines that are not comments are searched for the start of the table."""
@@ -21,18 +28,21 @@ _HEAD = 60
 
 def read_delimited(text: Text, format: str | None) -> Network:
     """Read a table. `format` is "edges", "matrix" or None."""
-    request = text.request
-    head = _head(text)
-    header = None if format == "matrix" else find_header(head, request)
-    if header:
+    text = undecorated(text)
+    request, head = text.request, _head(text)
+    if format != "edges" and not request.columns and (heading := find_heading(head, request)):
+        return read_headed_matrix(text, heading, head)
+    if format != "matrix" and (header := find_header(head, request)):
         return read_headed(text, header, head)
     first = text.first()
     if request.columns:
         raise ValueError(
-            f"{text.path} has no header with the columns {', '.join(map(shown, request.columns))}; "
+            f"{text.path} has no header with the columns {listed(request.columns)}; "
             f"line {first.number} is {shown(first.content)}"
         )
     lines = [line for line in head if not line.is_comment]
+    if format != "matrix" and (separator := _separator_of_pairs(text, lines, format)):
+        return read_headless(text, separator, 0, 2)
     separator = max(SEPARATORS, key=lambda separator: _fitness(lines, separator))
     rows = [split_line(line.content, separator) for line in lines]
     start = next((k for k, row in enumerate(rows) if _is_row(row)), None)
@@ -42,14 +52,13 @@ def read_delimited(text: Text, format: str | None) -> Network:
             "an edge list has a header such as 'source,dest,rate'"
         )
     above, body = lines[:start], rows[start:]
-    # The commonest width, so that the message names the damaged row and not the others.
-    widths = Counter(len(row) for row in body)
-    width = max(widths, key=lambda width: (widths[width], width))
+    width = commonest_width(body)
     before = rows[start - 1] if start else []
     if format is None:
         format = "edges" if width == 3 and _means_edges(text, before, body) else "matrix"
     if format == "matrix":
-        return read_dense(text, separator, width, above, lines[start])
+        top = [line for line in head if line.number < lines[start].number]
+        return read_dense(text, separator, width, top, lines[start])
     for line, row in zip(above, rows, strict=False):
         # Without a header, a damaged first edge must not pass for a title.
         if len(row) > 1 or _is_row(split_line(line.content, BLANKS)) or line.content[0].isdigit():
@@ -59,7 +68,42 @@ def read_delimited(text: Text, format: str | None) -> Network:
                 "or make a title a comment with #"
             )
     note_title(text, above)
-    return read_headless(text, separator, above[-1].number if above else 0)
+    if body[0] == ["0", "1", "2"] and not any(row[-1].isdigit() for row in body[1:] or body):
+        request.guesses.append(
+            f"{text.at(lines[start])} was read as an edge from 0 to 1; remove it if it is the "
+            "header that pandas makes up"
+        )
+    return read_headless(text, separator, above[-1].number if above else 0, 3)
+
+
+def _separator_of_pairs(text: Text, lines: list[Line], format: str | None) -> str | None:
+    """The separator, if the lines are a source and a destination each, with no value."""
+    cuts = {mark: [split_line(line.content, mark) for line in lines] for mark in SEPARATORS}
+    if any(len(rows[-1]) > 2 and _is_row(rows[-1]) for rows in cuts.values()):
+        return None
+    for separator, rows in cuts.items():
+        if len(rows[0]) == 2 and 2 * sum(len(row) == 2 for row in rows) > len(rows):
+            return separator if format or _means_pairs(text, lines[0], rows) else None
+    return None
+
+
+def _means_pairs(text: Text, first: Line, rows: list[list[str]]) -> bool:
+    """Decide for two columns, which also fit a matrix of two states."""
+    request, cells = text.request, [cell for row in rows for cell in row]
+    entries = [cell for cell in cells if is_entry(cell)]
+    if not all(map(str.isdigit, entries)) or (entries and len(rows) <= 2):
+        return False
+    if len(entries) == len(cells):
+        headed = len(rows) == 3 and is_numbering(rows[0])
+        return not headed or (request.kind == "rate" and not rows[1][:1] == rows[2][1:] == ["0"])
+    # Words in pairs may be anything, unless the caller has said what they are.
+    if not (request.kind or request.normalize) or (entries and len(rows) == 3):
+        return False
+    if len(rows) > 1 and set(rows[0]).isdisjoint(cells[2:]):
+        request.guesses.append(
+            f"{text.at(first)} was read as an edge; if it is a header, write it as 'source,dest'"
+        )
+    return True
 
 
 def _head(text: Text) -> list[Line]:
@@ -84,8 +128,10 @@ def _is_row(cells: list[str]) -> bool:
     """Whether these could be an edge or a row of a matrix, allowing for a damaged cell."""
     if len(cells) <= 3:
         return bool(cells) and looks_numeric(cells[-1]) and (len(cells) == 3 or " " not in cells[0])
-    numeric = sum(map(looks_numeric, cells[1:50]))
-    return 2 * numeric > len(cells[1:50]) or (looks_numeric(cells[2]) and numeric > 1)
+    numeric, entries = (sum(map(test, cells[1:50])) for test in (looks_numeric, is_entry))
+    return (numeric > 0 and 2 * entries > len(cells[1:50])) or (
+        looks_numeric(cells[2]) and numeric > 1
+    )
 
 
 def _fitness(lines: list[Line], separator: str) -> tuple[int, float]:

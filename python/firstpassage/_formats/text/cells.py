@@ -83,7 +83,8 @@ class Table:
         if len(self) != count:
             raise ValueError(
                 f"{where} promises {count:,} {what}, but {self.name} has {len(self):,}; "
-                "the file is truncated, or the count needs correcting"
+                + ("the file may be truncated" if len(self) < count else "remove the extra ones")
+                + ", or else correct the count"
             )
 
 
@@ -138,7 +139,7 @@ def read_table(
     if frame.to_series(1).has_nulls():
         frame = frame.filter(pl.any_horizontal(pl.exclude(_LINE).is_not_null()))
     table = Table(
-        str(text.path), frame.drop(_LINE), frame[_LINE], "line", separator, text.request.decimal
+        str(text.path), frame.drop(_LINE), frame[_LINE], text.unit, separator, text.request.decimal
     )
     if (row := first_true(table[width].is_not_null())) is not None:
         raise _too_wide(table.at(row), width, separator)
@@ -180,7 +181,7 @@ def _without_comments(text: Text, after: int, is_row: Callable[[str], bool] | No
 
     body = _COMMENT.sub(blank, b"\n" + data[start:])[1:]
     if skipped:
-        text.request.notes.append(f"{text.path.name}: skipped {counted(skipped, 'comment line')}")
+        text.request.notes.append(f"{text.name}: skipped {counted(skipped, 'comment line')}")
     return data[:start] + body
 
 
@@ -245,7 +246,7 @@ def _refuse_wide(text: Text, data: bytes, width: int, after: int, separator: str
     wide = (lines.str.count_matches(separator, literal=True) >= width).arg_true()
     for number in wide.filter(wide > after).head(1000):
         if len(split_line(lines[number], separator)) > width:
-            raise _too_wide(f"{text.path}, line {number}", width, separator)
+            raise _too_wide(f"{text.path}, {text.unit} {number}", width, separator)
 
 
 def _read_carefully(
@@ -265,14 +266,14 @@ def _read_carefully(
         for row in reader:
             cells = _trimmed(row, separator)
             if len(cells) > width:
-                raise _too_wide(f"{text.path}, line {line}", width, separator)
+                raise _too_wide(f"{text.path}, {text.unit} {line}", width, separator)
             rows.append(
                 [line, *(cell or None for cell in cells), *[None] * (width + 1 - len(cells))]
             )
             if after + reader.line_num > line and not joined:
                 joined = True
                 text.request.guesses.append(
-                    f"{text.path}, line {line}: a quoted cell runs on to line "
+                    f"{text.path}, {text.unit} {line}: a quoted cell runs on to line "
                     f"{after + reader.line_num}, so these lines were read as one row"
                 )
             line = after + reader.line_num + 1
@@ -281,7 +282,7 @@ def _read_carefully(
                 rows = []
     except csv.Error as error:
         raise ValueError(
-            f"{text.path}, line {line}: a quotation mark is not closed where its cell ends "
+            f"{text.path}, {text.unit} {line}: a quotation mark is not closed where its cell ends "
             f"({error}); close it, and double any within the cell"
         ) from None
     return pl.concat([*frames, pl.DataFrame(rows, schema, orient="row")])

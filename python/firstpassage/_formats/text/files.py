@@ -38,12 +38,11 @@ def find(folder: Path, name: str) -> Path | None:
     return found[0] if found else None
 
 
-def need(folder: Path, name: str, reason: str) -> Path:
-    """As `find`, for a file that must be there."""
-    path = find(folder, name)
-    if path is None:
-        raise ValueError(f"{folder} has no {name}, which {reason}")
-    return path
+def beside(path: Path, name: str, folder: str) -> Path | None:
+    """As `find`, next to a file or in a neighbouring folder, as tra/x.tra has lab/x.lab."""
+    neighbour = path.absolute().parent.parent / folder
+    apart = path.absolute().parent.name in ("tra", "lab", "rew") and neighbour.is_dir()
+    return find(path.parent, name) or (find(neighbour, name) if apart else None)
 
 
 def read_bytes(path: Path) -> bytes:

@@ -42,14 +42,19 @@ class Line:
 
 @dataclass(frozen=True)
 class Text:
-    """A decoded file."""
+    """A decoded file, or a sheet of a workbook."""
 
-    path: Path
+    path: Path | str
     data: bytes
     request: Request
+    unit: str = "line"
+
+    @property
+    def name(self) -> str:
+        return self.path.name if isinstance(self.path, Path) else self.path
 
     def at(self, line: Line) -> str:
-        return f"{self.path}, line {line.number}"
+        return f"{self.path}, {self.unit} {line.number}"
 
     def lines(self) -> Iterator[Line]:
         """The lines that hold more than blanks and separators."""

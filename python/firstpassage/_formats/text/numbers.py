@@ -41,6 +41,11 @@ class Numbers:
     def __getitem__(self, rows: Indices | NDArray[np.bool_]) -> "Numbers":
         return Numbers(self.values[rows], None if self.logs is None else self.logs[rows])
 
+    def followed_by(self, others: "Numbers") -> "Numbers":
+        plain = self.logs is None and others.logs is None
+        logs = None if plain else np.append(self.log(), others.log())
+        return Numbers(np.append(self.values, others.values), logs)
+
     def log(self) -> Floats:
         if self.logs is not None:
             return self.logs
@@ -211,6 +216,11 @@ def _keep_range(cells: pl.Series, values: Floats, place: Place) -> Numbers:
         found[k] = float(Decimal(parts[k, 0]).copy_abs().ln(Context(prec=20)))
     logs[rows] = found + exponent * math.log(10)
     return Numbers.from_logs(np.copysign(1.0, values), logs, values)
+
+
+def hundredths(numbers: Numbers, rows: Indices) -> Numbers:
+    """These rows are percentages."""
+    return _divide(numbers, Numbers(np.full(len(rows), 100.0)), rows)
 
 
 def _divide(top: Numbers, bottom: Numbers, rows: Indices) -> Numbers:
