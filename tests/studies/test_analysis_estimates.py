@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
+import error_bars
 from firstpassage import analysis
 from firstpassage.analysis import _scaling, _stream
 from firstpassage.analysis._digest import digest
@@ -137,6 +138,26 @@ def test_tail_errors_are_honest():
     values = stretched(np.random.default_rng(7), 1.7, 100 * 3000)
     table = analysis.tail_windows(frame(values, np.repeat(np.arange(100), 3000)), above=[0.5])
     assert_honest(table["eta"], table["eta_error"], 1.7)
+
+
+@pytest.mark.parametrize(
+    ("law", "samples"), [("exponential", 100), ("lognormal 0.5", 100), ("normal", 20)]
+)
+def test_width_errors_cover_small_skewed_sets(law, samples):
+    rng = np.random.default_rng(9)
+    assert 0.93 < error_bars.width(error_bars.LAWS[law], samples, 500, rng) < 0.99
+
+
+def test_scaling_errors_cover_three_scattered_sizes():
+    assert 0.91 < error_bars.scaling([4, 8, 16], 10, 150, np.random.default_rng(10)) < 0.99
+
+
+def test_tail_errors_cover_sparse_windows():
+    coverage, refused = error_bars.tail(2, 2.5, 130, 40, np.random.default_rng(11))
+    assert (coverage > 0.9, refused < 0.1) == (True, True)
+    # The likeliest η of this window is below any that the fit allows.
+    with pytest.raises(ValueError, match="does not determine"):
+        analysis.tail_exponent(frame(np.random.default_rng(68).normal(size=20_000)), above=2.5)
 
 
 def test_a_tail_of_another_form_shows_in_chi2_and_in_the_windows():

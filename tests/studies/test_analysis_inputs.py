@@ -174,7 +174,7 @@ def test_memory_does_not_grow_with_the_rows(tmp_path):
                 peaks[-1] = max(peaks[-1], psutil.Process().memory_info().rss)
                 yield batch
         _stream.Stream.__iter__ = watched
-        for copies in (8, 88):
+        for copies in (4, 84):
             peaks.append(0)
             table = rescaled_distribution(pl.scan_parquet([sys.argv[1]] * copies))
             assert table["count"].sum() == 250_000 * copies

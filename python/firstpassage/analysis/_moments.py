@@ -29,11 +29,10 @@ class Moments:
         # Equal values must give a width of exactly zero, which a rounded mean would not.
         mean = low if low == high else float(values.mean())
         deviations = (values - mean) / unit
-        sums, term = np.zeros(7), deviations.copy()
-        sums[0] = len(values)
-        for power in range(2, 7):
-            term *= deviations
-            sums[power] = term.sum()
+        squares = deviations * deviations
+        powers = {1: deviations, 2: squares, 3: squares * deviations}
+        products = (np.einsum("i,i", powers[p // 2], powers[p - p // 2]) for p in range(2, 7))
+        sums = np.array([len(values), 0.0, *products])
         total = self.samples + len(values)
         centre = self.mean + (mean - self.mean) * (len(values) / total)
         merged = _recentre(sums, (mean - centre) / unit)

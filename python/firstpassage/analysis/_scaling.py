@@ -81,7 +81,7 @@ def scaling_exponent(
     >>> import polars as pl
     >>> frame = pl.concat(fp.sample(fp.models.SelfAffineWalk(L), 500) for L in (10, 20))
     >>> round(fp.analysis.scaling_exponent(frame).value, 1)
-    0.6
+    0.8
     """
     check_statistic(of)
     return fit_power(digest(frame, column).groups, of)

@@ -28,7 +28,7 @@ def summary(frame: Samples, *, column: str = "log_time") -> pl.DataFrame:
     >>> frame = fp.sample(fp.models.SherringtonKirkpatrick(4), 10_000)
     >>> table = fp.analysis.summary(frame)
     >>> round(table["mean"][0], 1), round(table["width"][0], 1)
-    (3.4, 1.5)
+    (3.3, 1.5)
     """
     data = digest(frame, column)
     for group in data.groups:

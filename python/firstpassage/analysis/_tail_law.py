@@ -19,6 +19,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 
 ETA_RANGE = (0.05, 20.0)
+# The spacing of finite differences, and the step at which a fit has converged.
+_H, _TOLERANCE = 1e-4, 1e-6
+_MOST_STEPS = 100
 
 
 def log_beyond(point: Floats, u: Floats) -> Floats:
@@ -44,28 +47,41 @@ def log_bins(point: Floats, edges: Floats) -> Floats:
 
 
 def maximise(log_probabilities: Callable[[Floats], Floats], counts: Floats, start: float) -> Floats:
-    """Return the likeliest point, for a window that begins at `start`."""
-    from scipy.optimize import minimize
+    """Return the likeliest point for a window that begins at `start`, or NaN if none is found."""
+    shares = counts / counts.sum()
+    # Newton's method, from the exponential tail with the same mean.
+    point = np.array([-math.log(1 - start), 1.0, 0.0])
+    here = log_probabilities(point)
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_STEPS):
+            step = np.append(_ascent(log_probabilities, point, here, shares), 0.0)
+            if not np.isfinite(step).all():
+                break
+            while np.abs(step).max() > _TOLERANCE:
+                trial = np.clip(point + step, [-20, ETA_RANGE[0], 0], [20, ETA_RANGE[1], 0])
+                there = log_probabilities(trial)
+                if there @ shares > here @ shares:
+                    break
+                step /= 2
+            else:
+                return point
+            point, here = trial, there
+    return np.array([math.nan, math.nan, 0.0])
 
-    def cost(point: Floats) -> float:
-        value = float(log_probabilities(np.append(point, 0.0)) @ counts / counts.sum())
-        return -value if math.isfinite(value) else 1e300
 
-    # Start from the exponential tail with the same mean.
-    slope = -math.log(1 - start)
-    found = minimize(
-        cost,
-        [slope, 1.0],
-        method="Nelder-Mead",
-        bounds=[(-20, 20), ETA_RANGE],
-        options={
-            "initial_simplex": np.array([[slope, 1], [slope - 0.1, 1], [slope, 1.5]]),
-            "xatol": 1e-5,
-            "fatol": 1e-12,
-            "maxiter": 2000,
-        },
-    )
-    return np.append(found.x if found.success else [math.nan, math.nan], 0.0)
+def _ascent(
+    log_probabilities: Callable[[Floats], Floats], point: Floats, here: Floats, shares: Floats
+) -> Floats:
+    """Newton's step. Where the likelihood is not concave, the scores' spread is its curvature."""
+    moves = _H * np.eye(3)[:2]
+    ahead = np.array([log_probabilities(point + move) for move in moves])
+    behind = np.array([log_probabilities(point - move) for move in moves])
+    scores = (ahead - behind) / (2 * _H)
+    aa, bb = (2 * here - ahead - behind) @ shares / _H**2
+    ab = (ahead.sum(0) - here - log_probabilities(point + moves.sum(0))) @ shares / _H**2
+    if not (aa > 0 and aa * bb > ab * ab):
+        (aa, ab), (_, bb) = (scores * shares) @ scores.T
+    return np.asarray(np.array([[bb, -ab], [-ab, aa]]) @ (scores @ shares) / (aa * bb - ab * ab))
 
 
 def variance(
@@ -83,20 +99,19 @@ def variance(
     law is true. A sparse window can lack the far samples that have most influence, so their part
     is never taken as less than the fitted law predicts.
     """
-    h = 1e-4
-    moves = h * np.eye(3)
+    moves = _H * np.eye(3)
 
     def scores(point: Floats) -> Floats:
         ahead = np.array([log_probabilities(point + move) for move in moves[:2]])
         behind = np.array([log_probabilities(point - move) for move in moves[:2]])
-        return (ahead - behind) / (2 * h)
+        return (ahead - behind) / (2 * _H)
 
     with np.errstate(all="ignore"):
         (aa, ab), (_, bb) = (
-            (scores(best + move) - scores(best - move)) @ counts / (2 * h) for move in moves[:2]
+            (scores(best + move) - scores(best - move)) @ counts / (2 * _H) for move in moves[:2]
         )
         # One-sided, since the window may start at u = 0, below which the law is undefined.
-        shift = (scores(best) - scores(best - moves[2])) @ counts / h
+        shift = (scores(best) - scores(best - moves[2])) @ counts / _H
         if not (aa < 0 and aa * bb > ab * ab):
             return math.nan
         response = np.array([ab, -aa]) / (aa * bb - ab * ab)
