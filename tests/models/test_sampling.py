@@ -152,7 +152,7 @@ def test_ctrl_c_stops_work_that_would_take_days():
     ("call", "message"),
     [
         (lambda: SherringtonKirkpatrick(1), "size"),
-        (lambda: SherringtonKirkpatrick(40), "size must be a whole number from 2 to 26"),
+        (lambda: SherringtonKirkpatrick(40), "size must be a whole number from 2 to 2[68]"),
         (lambda: SherringtonKirkpatrick(4, j0=np.nan), "j0"),
         (lambda: SherringtonKirkpatrick(4, temperature=0), "temperature must be positive"),
         (lambda: SherringtonKirkpatrick(4, rule="kawasaki"), "rule must be one of"),

@@ -1,6 +1,27 @@
+import sys
+
 import pytest
 
 from firstpassage._studies.runs import running, workers
+
+USERS_FILE = """
+import firstpassage as fp
+from beside import energies
+
+def line(size, depth, temperature=1.0):
+    draw = lambda rng: energies(rng, size, depth)
+    ends = {"start": 0, "target": size - 1, "temperature": temperature}
+    return fp.models.Landscape(range(size - 1), range(1, size), energies=draw, **ends)
+
+def deaf(size, temperature):
+    return line(size, 1)
+
+def failing(size):
+    return {}[size]
+
+def number(size):
+    return size
+"""
 
 
 @pytest.fixture
@@ -21,3 +42,13 @@ def computed(monkeypatch):
 
     monkeypatch.setattr(workers.Task, "solve", spy)
     return calls
+
+
+@pytest.fixture
+def users_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    (tmp_path / "mine.py").write_text(USERS_FILE)
+    (tmp_path / "beside.py").write_text("def energies(r, n, d): return d * r.normal(size=n)")
+    yield
+    sys.modules.pop("beside", None)

@@ -14,12 +14,19 @@ from matplotlib.figure import Figure
 import firstpassage as fp
 from firstpassage import analysis, plots
 from firstpassage._cli import main
-from firstpassage._reports import page as _report_page
+from firstpassage._reports import page as page_parts
 from firstpassage._reports import reproduce as _reproduce
 from firstpassage.analysis._names import with_error
 from firstpassage.models import SherringtonKirkpatrick as SK
 
-FRAME_PLOTS = [name for name in plots.__all__ if name != "log_time_distribution"]
+FRAME_PLOTS = [
+    "distribution",
+    "local_slopes",
+    "rescaled_distribution",
+    "scaling",
+    "sweep",
+    "tail_windows",
+]
 
 
 @pytest.fixture(scope="module")
@@ -112,8 +119,10 @@ def test_users_text_is_not_mathtext(frame, ax, plot):
     names = [r"$\nosuch{$", "b"]
     both = pl.concat(frame.select("size", _kind=pl.lit(name), x="log_time") for name in names)
     plot(both.rename({"x": r"_$\bad$"}), ax, column=r"_$\bad$")
-    assert any("nosuch" in label for label in legend(ax))
-    assert not any(map(is_math_text, [*legend(ax), ax.get_xlabel(), ax.get_ylabel()]))
+    ticks = ax.get_xticklabels() if plot is plots.sweep else []
+    labels = [*legend(ax), *(tick.get_text() for tick in ticks)]
+    assert any("nosuch" in label for label in labels)
+    assert not any(map(is_math_text, [*labels, ax.get_xlabel(), ax.get_ylabel(), ax.get_title()]))
 
 
 def test_a_report_is_one_page_with_its_figures_beside_it(tmp_path, capsys):
@@ -160,17 +169,63 @@ def test_a_report_goes_on_past_an_observable_that_is_infinite(tmp_path):
     assert "Mean and width of ln P(escape)" in text
 
 
+def test_a_sweep_is_drawn_against_its_parameter(ax):
+    swept = pl.concat(fp.sample(SK(n, temperature=t), 50) for t in (2, 0.5) for n in (4, 6))
+    plots.sweep(swept, ax, of="width")
+    assert (ax.get_xlabel(), legend(ax)) == ("T", ["N = 4", "N = 6"])
+    assert "j0 = 2" in " ".join(ax.get_title().split())
+    curves = [bars.lines[0] for bars in ax.containers]
+    assert len({curve.get_marker() for curve in curves}) == 2
+    expected = analysis.summary(swept).filter(size=6).select("temperature", "width")
+    np.testing.assert_array_equal(curves[1].get_xydata(), expected)
+    with pytest.raises(ValueError, match="against must be one of 'temperature', 'rule'"):
+        plots.sweep(swept.vstack(fp.sample(SK(4, rule="glauber"), 5)), ax)
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_a_report_on_a_sweep_states_the_model_and_quotes_its_fits(tmp_path):
+    models = [SK(size, start=start) for start in ("up", "ground") for size in (4, 6)]
+    page = Page(fp.report(fp.run(models, 60, tmp_path)))
+    for words in ("U = −Σ J(i,j)", "Metropolis", "With start = ground: Each sample's", "half the"):
+        assert words in page.text
+    fit = analysis.scaling_exponent(tmp_path / "start=ground")
+    assert with_error(fit.value, fit.error) in page.text
+    drawn = {path.stem for path in tmp_path.glob("figures/*.png")}
+    assert {"time-mean-start", "time-width-start", "time-mean-exponent-start"} <= drawn
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_a_report_on_percolation_gives_the_share_that_arrives(tmp_path, ax):
+    def line(dilution):
+        ends = {"start": 0, "target": 2, "dilution": dilution}
+        return fp.models.RandomRates([0, 1], [1, 2], log_rates="normal", **ends)
+
+    samples = fp.load(fp.run([line(p) for p in (0, 0.3, 0.999)], 400, tmp_path)).collect()
+    arrived = samples.filter(pl.col("log_time").is_finite())
+    row = analysis.summary(arrived).row(1, named=True)
+    for text in (Page(fp.report(each, tmp_path)).text for each in (tmp_path, samples)):
+        assert f"infinite in {1200 - arrived.height} of 1,200 samples" in text
+        assert "over the samples that arrive" in text
+        assert with_error(row["mean"], row["mean_error"]) in text
+    shares = plots.sweep(samples, ax, of="share").containers[0].lines[0].get_ydata()
+    assert list(shares) == [1, row["samples"] / 400, 0]
+    assert shares[1] == pytest.approx(0.7**2, abs=0.075)
+    with pytest.raises(ValueError, match="out="):
+        fp.report(samples)
+
+
 def test_every_part_of_a_page_is_escaped(tmp_path, unrendered):
     text = '"><script>alert(1)</script>'
     blocks = [
-        _report_page.Heading(text),
-        _report_page.Note(text),
-        _report_page.Table(text, [text], [[text]]),
-        _report_page.Picture("empty", text, lambda ax: None),
+        page_parts.Heading(text),
+        page_parts.Note(text),
+        page_parts.Table(text, [text], [[text]]),
+        page_parts.Facts([(text, text)]),
+        page_parts.Picture("empty", text, lambda ax: None),
     ]
-    page = Page(_report_page.write_page(tmp_path, text, blocks))
+    page = Page(page_parts.write_page(tmp_path, text, blocks))
     assert "script" not in page.tags
-    assert page.text.count(text) == 8
+    assert page.text.count(text) == 10
 
 
 def test_the_full_study_has_at_least_the_papers_samples():

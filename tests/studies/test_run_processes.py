@@ -59,8 +59,12 @@ def test_a_job_stopped_midway_resumes_to_the_same_bits(tmp_path, name, status):
 
 def test_a_job_array_writes_to_one_folder(tmp_path):
     fp.run(SK(6), 1, tmp_path)
-    jobs = [start(tmp_path, 3000, "--shard", f"{job}/2") for job in (1, 2)]
-    assert [(job.communicate()[1], job.returncode) for job in jobs] == [("", 0)] * 2
+    with start(tmp_path, 3000, "--shard", "2/2") as job:
+        # This process does the other share, as soon as that job is at work.
+        while shards(tmp_path) < 2 and job.poll() is None:
+            time.sleep(0.002)
+        assert main(command(tmp_path, 3000, "--shard", "1/2")) == 0
+        assert (job.communicate()[1], job.returncode) == ("", 0)
     assert undisturbed(tmp_path, 3000)
 
 
@@ -110,16 +114,28 @@ def test_a_failing_sample_stops_the_run_and_is_never_skipped(tmp_path):
 
 @pytest.fixture(scope="module")
 def client():
+    """A scheduler with a worker in another process, which is started as the manual says."""
     distributed = pytest.importorskip("distributed")
     local = distributed.LocalCluster(
-        n_workers=2,
+        n_workers=0,
+        processes=False,
+        protocol="tcp://",
         threads_per_worker=1,
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
+    recipe = "--nworkers 1 --nthreads 1 --memory-limit 0"
+    alone = "--no-nanny --host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+    program = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
     with local, distributed.Client(local, set_as_default=False) as client:
-        yield client
+        job = subprocess.Popen([*program, *f"{recipe} {alone}".split()])
+        try:
+            client.wait_for_workers(1)
+            yield client
+        finally:
+            job.kill()
+            job.wait()
 
 
 def test_the_command_line_uses_a_scheduler(tmp_path, client, computed):
@@ -145,13 +161,23 @@ def test_dask_carries_a_users_function(tmp_path, client):
     assert fp.load(tmp_path).collect().equals(fp.sample(model, 200))
 
 
+@pytest.mark.usefixtures("users_file")
+def test_dask_carries_a_users_files_through_a_sweep(client, computed):
+    line = "sample mine.py:line --sizes 4 --samples 70 --set depth=1,2 --out"
+    assert main([*line.split(), "there", "--scheduler", client.scheduler.address]) == 0
+    assert computed == []
+    assert main([*line.split(), "here"]) == 0
+    assert fp.load("there").collect().equals(fp.load("here").collect())
+
+
 def test_a_dask_worker_killed_midway_costs_nothing(tmp_path, client, monkeypatch):
     monkeypatch.setattr(workers, "_TASKS_IN_FLIGHT", 8)
-    victims = [psutil.Process(pid) for pid in client.run(os.getpid).values()][:1]
+    victims = [psutil.Process(pid) for pid in client.run(os.getpid).values()]
 
     def kill_once(done):
         if done >= 640 and victims:
             victims.pop().kill()
+            client.cluster.scale(1)
 
     fp.run(SK(6), 3000, tmp_path, executor=client, progress=kill_once)
     assert victims == []

@@ -105,7 +105,25 @@ def test_a_closed_pipe_and_an_ascii_terminal_are_quiet(tmp_path):
     assert (done.returncode, done.stderr) == (1, b"")
 
 
+def modules_after(script):
+    program = [
+        sys.executable,
+        "-c",
+        f"import sys, firstpassage as fp; {script}; print(*sys.modules)",
+    ]
+    return set(subprocess.check_output(program, text=True).splitlines()[-1].split())
+
+
 def test_importing_the_package_leaves_the_heavy_libraries_alone():
-    script = "import sys, firstpassage as fp; fp.run, fp.analysis, fp.plots; print(*sys.modules)"
-    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    loaded = modules_after("fp.run, fp.analysis, fp.plots")
     assert not loaded & {"matplotlib", "rich", "typer", "distributed", "scipy.optimize"}
+
+
+def test_help_imports_no_numerical_library():
+    loaded = modules_after("from firstpassage._cli import main; main(['--help'])")
+    assert not loaded & {"numpy", "scipy", "polars", "matplotlib", "rich"}
+
+
+def test_completion_shows_the_public_names_alone():
+    assert dir(fp) == sorted(fp.__all__)
+    assert all(getattr(fp, name) is not None for name in dir(fp))

@@ -116,36 +116,6 @@ def test_a_default_that_has_no_column_is_filled_in(tmp_path):
     assert (frame.height, frame.null_count().sum_horizontal().item()) == (36, 0)
 
 
-USERS_FILE = """
-import firstpassage as fp
-from beside import energies
-
-def line(size, depth, temperature=1.0):
-    draw = lambda rng: energies(rng, size, depth)
-    ends = {"start": 0, "target": size - 1, "temperature": temperature}
-    return fp.models.Landscape(range(size - 1), range(1, size), energies=draw, **ends)
-
-def deaf(size, temperature):
-    return line(size, 1)
-
-def failing(size):
-    return {}[size]
-
-def number(size):
-    return size
-"""
-
-
-@pytest.fixture
-def users_file(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    (tmp_path / "mine.py").write_text(USERS_FILE)
-    (tmp_path / "beside.py").write_text("def energies(r, n, d): return d * r.normal(size=n)")
-    yield
-    sys.modules.pop("beside", None)
-
-
 @pytest.mark.usefixtures("users_file")
 def test_a_users_function_is_swept_and_extended(tmp_path):
     line = "mine.py:line --sizes 4,6 --samples 70 --temperature 0.5 --set depth="

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 PAGE = "report.html"
 FIGURES = "figures"
 
-_PANEL_INCHES = (5.2, 4.7)
+_PANEL_INCHES = (5.2, 4.2)
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff;
        max-width: 68rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
@@ -38,7 +38,7 @@ table.wraps td:last-child { white-space: normal; }
 tbody tr:nth-child(even) { background: #f6f8fa; }
 dl { display: grid; grid-template-columns: auto 1fr; gap: .4rem 1.2rem; max-width: 58rem; }
 dt { font-weight: 600; overflow-wrap: normal; }
-dd { margin: 0; }
+dd { margin: 0; white-space: pre-line; }
 figure { display: inline-block; vertical-align: top; width: 32rem; max-width: 100%;
          margin: 1rem 1rem 1rem 0; }
 figure.wide { width: 66rem; }
@@ -137,6 +137,10 @@ def save_figure(folder: Path, name: str, pictures: Sequence[Picture]) -> bytes:
             picture.draw(ax)
             if len(pictures) > 1:
                 ax.set_title(f"({chr(ord('a') + rank)})", loc="left", x=-0.12)
+        # Legends stand under their panels, and a long one must not squeeze its panel.
+        legends = filter(None, (ax.get_legend() for ax in figure.axes))
+        tallest = max((each.get_window_extent().height for each in legends), default=0)
+        figure.set_figheight(size[1] + rows * tallest / figure.dpi)
         png = io.BytesIO()
         figure.savefig(png, format="png", dpi=200)
         (folder / FIGURES).mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ from firstpassage.analysis._names import spell
 from firstpassage.models._base import SILENT_DEFAULTS
 
 _TOPICS = ("Hamiltonian", "Rates", "Dynamics", "Start", "Target")
-_MOST_VARIANTS = 8
+_MOST_VARIANTS = 4
 
 _RULES = {
     "metropolis": "the Metropolis rate min(1, exp(−ΔU/T)), where ΔU is its change of energy",
@@ -42,8 +42,8 @@ def facts(models: Sequence[Described]) -> list[tuple[str, str]]:
                 variants.setdefault(text[topic], []).append(model)
         sentences = [_condition(some, models) + text for text, some in variants.items()]
         if len(sentences) > _MOST_VARIANTS:
-            sentences[_MOST_VARIANTS - 1 : -1] = ["…"]
-        entries += [(topic, " ".join(sentences))] if sentences else []
+            sentences[1:-1] = [f"({len(sentences) - 2} other settings are left out here.)"]
+        entries += [(topic, "\n".join(sentences))] if sentences else []
     names = [name for name in models[0].parameters if name not in ("model", *PER_SIZE)]
     listed = (f"{name} = {', '.join(_values(models, name))}" for name in [*names, "size"])
     return [*entries, ("Parameters", "; ".join(listed) + ".")]

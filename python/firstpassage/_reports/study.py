@@ -24,6 +24,10 @@ _RESCALED = "Rescaled to mean 0 and width 1. A black line is the table's tail fi
 # A sweep has many models, so its table of tails has few windows.
 _SWEEP_WINDOWS = (0.5, 1.5)
 
+_SWEEP_NOTE = Note(
+    "One seed gives the same random numbers at every setting, so the errors of neighbouring points "
+    "are correlated. The report on one run of the sweep has its local slopes and distributions."
+)
 SCALING_NOTE = Note(
     "Where χ²/dof is far above 1, these sizes do not follow one power law. The error then includes "
     "the scatter about the law, and the trend of the local slopes says more than the fit."
@@ -116,6 +120,7 @@ def _of_a_sweep(data: Digest, axes: list[str]) -> list[Block]:
             blocks.append(
                 _picture(data, f"{of}-{name}", caption, _sweep.sweep, of=of, against=name)
             )
+    blocks.append(_SWEEP_NOTE)
     sizes = [{group.parameters.get("size") for group in family} for family in data.families()]
     if max(map(len, sizes)) > 1:
         blocks += _exponents(data, axes)

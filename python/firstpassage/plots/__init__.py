@@ -1,7 +1,7 @@
 """Plots, as functions that draw on a matplotlib Axes and return it.
 
 `frame` and `column` are as in `firstpassage.analysis`. Without `ax`, pyplot's current Axes is used.
-A second call on the same Axes draws an overlay, with open squares and dashed lines.
+A second call on the same Axes draws an overlay, with open symbols and dashed lines.
 """
 
 from firstpassage.plots._network import flux_network, sensitivity_network
@@ -15,6 +15,7 @@ from firstpassage.plots._study import (
     scaling,
     tail_windows,
 )
+from firstpassage.plots._sweep import sweep
 
 __all__ = [
     "disconnectivity",
@@ -26,5 +27,6 @@ __all__ = [
     "rescaled_distribution",
     "scaling",
     "sensitivity_network",
+    "sweep",
     "tail_windows",
 ]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -42,14 +43,16 @@ def distribution(frame: Samples, ax: Axes | None = None, *, column: str = "log_t
     canvas = Canvas(ax, data)
     for group, histogram, style in _histograms(canvas, data):
         mean, width = group.moments.mean, group.moments.width
-        density, error = (part / width for part in histogram.density())
-        x = mean + width * histogram.centres
+        # An empty bin at each end brings the curve down to the axis.
+        padded = replace(histogram, first=histogram.first - 1, counts=np.pad(histogram.counts, 1))
+        density, error = (part / width for part in padded.density())
+        x = mean + width * padded.centres
         canvas.ax.plot(x, density, **style, markevery=max(1, round(0.5 / histogram.step)))
         low = np.maximum(density - error, 0)
         canvas.ax.fill_between(x, low, density + error, color=style["color"], alpha=0.25, lw=0)
     # A few far samples would squeeze the bulk into a corner. The rescaled plot shows those.
     ends = [(g.moments.mean, g.moments.width, g.moments.maximum) for g in data.groups]
-    right = max(min(mean + 5 * width, most) for mean, width, most in ends)
+    right = max(min(mean + 5 * width, most + width / 2) for mean, width, most in ends)
     canvas.ax.set_xlim(right=max(right, canvas.ax.get_xlim()[1]) if canvas.overlay else right)
     canvas.ax.set_ylim(bottom=0, auto=None)
     return canvas.finish(canvas.symbol, "probability density")
@@ -207,7 +210,7 @@ def _histograms(canvas: Canvas, data: Digest) -> Iterator[tuple[Group, Histogram
             refusals.append(refusal)
             canvas.ax.plot([], [], " ", label=f"{style['label']}: too few distinct samples")
             continue
-        factor = np.clip(round(100 * group.moments.samples ** (-1 / 3)), 2, 16)
+        factor = np.clip(round(60 * group.moments.samples ** (-1 / 3)), 2, 16)
         yield group, fine.coarsen(int(factor)), style
     if len(refusals) == len(data.groups):
         raise refusals[0]
