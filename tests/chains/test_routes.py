@@ -94,6 +94,17 @@ def test_two_threads_give_the_law_of_a_large_chain(monkeypatch, width):
     assert_allclose(hypercube(14, width, reversible=True).stationary(log=True), wanted, atol=1e-9)
 
 
+def test_two_threads_solve_a_stiff_one_way_expander(monkeypatch):
+    """Its tight loops would swap their weights for ever if threads cut through them."""
+    monkeypatch.setenv("RAYON_NUM_THREADS", "2")
+    rng, count = np.random.default_rng(0), 70_000
+    source, dest = np.repeat(np.arange(count), 3), rng.integers(count, size=3 * count)
+    dest[::3] = np.roll(np.arange(count), 1)
+    chain = fp.Chain.from_edges(source, dest, log_rate=20 * rng.standard_normal(3 * count))
+    law, rates = chain.stationary(method="iterate"), chain.rates
+    assert_allclose(law @ rates, law * rates.sum(axis=1), rtol=1e-9)
+
+
 def test_classes_take_their_own_routes_in_turn(caplog):
     """Cubes in a row, joined one way through single states and a small loop."""
     cube = hypercube(7, 3, reversible=False).rates

@@ -33,6 +33,15 @@ pub(crate) fn each<T: Send, R: Send>(
     }
 }
 
+/// The results of two tasks, which run at once if `in_parallel`.
+pub(crate) fn both<A: Send, B: Send>(
+    in_parallel: bool,
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if in_parallel { rayon::join(first, second) } else { (first(), second()) }
+}
+
 /// What one iteration may use. Its time is counted from the work done, never from a clock, so
 /// that the same question always takes the same route.
 pub(crate) struct Effort<'a> {

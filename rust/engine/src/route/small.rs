@@ -44,7 +44,7 @@ impl<S: Real<Lanes = f64>> Survivors<S> for LaterRows<'_, S> {
 /// Doubles count only if no product of them can have left the range.
 #[inline(always)]
 fn is_safe(value: f64) -> bool {
-    (SAFE_OPERAND <= value) & (value < f64::MAX)
+    (SAFE_OPERAND..f64::MAX).contains(&value)
 }
 
 #[inline(always)]

@@ -4,8 +4,6 @@
 //! group's imbalance is summed over the edges that leave and enter it, never over its states,
 //! whose own flows may be larger by any factor and would cancel.
 
-use std::ops::Range;
-
 use super::level::{Level, Survey};
 use super::rough::Rough;
 use super::visits;
@@ -25,8 +23,8 @@ const DEEPEST: f64 = 1e-9;
 struct Stage {
     states: usize,
     values: Vec<[f64; 1]>,
-    /// For each thread: its states, and `u(j) = source(j) + Σ share × u(i)` in their order.
-    sweeps: Vec<(Range<usize>, Terms)>,
+    /// For each thread, `u(j) = source(j) + Σ share × u(i)` for its states in order.
+    sweeps: Vec<Terms>,
     /// From the changes of its edges to its sources. Empty on the finest level.
     sources: Terms,
     /// From its values to the changes of the next level's edges.
@@ -40,37 +38,37 @@ struct Stage {
 }
 
 impl Stage {
-    fn new(
-        level: Level<'_>,
-        law: &[Rough],
-        orders: &[(Range<usize>, Vec<u32>)],
-        is_finest: bool,
-    ) -> Self {
+    /// Threads take whole groups, so that no strong loop waits on a lagging value.
+    fn new(level: Level<'_>, law: &[Rough], survey: &Survey, is_finest: bool) -> Self {
         let (states, into) = (level.states(), level.into);
         let throughputs: Vec<Rough> =
             law.iter().zip(level.totals).map(|(&x, &out)| x * out).collect();
         let flow = |edge: usize| level.rates[edge] * law[into.dest(edge)];
-        let mut imbalances = vec![0.0; states];
-        let mut rest = imbalances.as_mut_slice();
-        let tasks = orders.iter().map(|(run, order)| (run, order, rest.split_off_mut(..run.len())));
-        let sweeps = each(tasks, |(run, order, imbalances)| {
-            let imbalances = imbalances.unwrap_or_default();
-            let mut terms =
-                Terms::with_capacity(run.len(), run.clone().map(|j| into.edges(j).len()).sum());
-            for j in order.iter().map(|&j| j as usize) {
+        let shares = level.shares(&survey.groups);
+        let is_alone = shares.len() == 1;
+        let parts = each(shares, |groups| {
+            let is_own = |state: usize| {
+                is_alone || groups.contains(&(survey.groups.of_state[state] as usize))
+            };
+            let (mut terms, mut imbalances) =
+                (Terms::with_capacity(states, into.edge_count()), Vec::new());
+            for j in survey.order.iter().map(|&j| j as usize).filter(|&j| is_own(j)) {
                 terms.restart(j);
                 let mut inflow = 0.0;
                 for edge in into.edges(j) {
                     let (i, share) = (into.dest(edge), flow(edge).over(throughputs[j]));
                     inflow += share;
                     if share > NEGLIGIBLE {
-                        terms.push(j, if run.contains(&i) { i } else { states + i }, share);
+                        terms.push(j, if is_own(i) { i } else { states + i }, share);
                     }
                 }
-                imbalances[j - run.start] = inflow - 1.0;
+                imbalances.push((j, inflow - 1.0));
             }
-            (run.clone(), terms)
+            (terms, imbalances)
         });
+        let (sweeps, found): (_, Vec<_>) = parts.into_iter().unzip();
+        let mut imbalances = vec![0.0; states];
+        found.into_iter().flatten().for_each(|(state, imbalance)| imbalances[state] = imbalance);
 
         let (mut sources, edges) =
             (Terms::default(), if is_finest { 0 } else { into.edge_count() });
@@ -107,7 +105,7 @@ impl Stage {
         let values = Shared::new(&mut self.values);
         // SAFETY: a thread touches the changes of its own states, and only reads the lagging copy
         // and the sources. All lie within `values`.
-        each(&self.sweeps, |(_, terms)| unsafe { terms.replace(values, 2 * self.states) });
+        each(&self.sweeps, |terms| unsafe { terms.replace(values, 2 * self.states) });
     }
 
     /// Sets the sources from the changes of the edges, and from the imbalances if `driven`.
@@ -124,7 +122,7 @@ impl Stage {
     }
 
     fn terms(&self) -> usize {
-        let lists = self.sweeps.iter().map(|(_, terms)| terms);
+        let lists = self.sweeps.iter();
         lists
             .clone()
             .chain(lists)
@@ -205,9 +203,12 @@ fn build(
     stages: &mut Vec<Stage>,
     effort: &Effort,
 ) {
-    let (survey, is_finest) = (survey.unwrap_or_else(|| level.survey(law)), stages.is_empty());
-    let mut stage = Stage::new(level, law, &survey.orders, is_finest);
-    let groups = level.groups(law, &survey);
+    let is_finest = stages.is_empty();
+    let survey = survey.unwrap_or_else(|| {
+        let leaders = level.leaders(law);
+        Survey { order: level.order(law, &leaders), groups: level.groups(law, &leaders) }
+    });
+    let (mut stage, groups) = (Stage::new(level, law, &survey, is_finest), survey.groups);
     if groups.count() == 1 || effort.control.is_cancelled() {
         return stages.push(stage);
     }

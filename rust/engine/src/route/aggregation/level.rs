@@ -35,6 +35,12 @@ impl Coarse {
     }
 }
 
+/// How a level was last swept and grouped.
+pub(super) struct Survey {
+    pub order: Vec<u32>,
+    pub groups: Groups,
+}
+
 /// `Wout` of each state.
 pub(super) fn totals(into: Graph<'_>, rates: &[Rough]) -> Vec<Rough> {
     let mut totals = vec![Rough::NOTHING; into.states()];
@@ -45,111 +51,94 @@ pub(super) fn totals(into: Graph<'_>, rates: &[Rough]) -> Vec<Rough> {
     totals
 }
 
-/// Whom each state follows, and an order of sweeping for each thread's run of states.
-pub(super) struct Survey {
-    pub leaders: Vec<u32>,
-    pub orders: Vec<(Range<usize>, Vec<u32>)>,
-}
+/// For each state, the size of its largest inflow, roughly, and that inflow's source.
+pub(super) type Leaders = Vec<(Rough, u32)>;
 
 impl Level<'_> {
     pub fn states(&self) -> usize {
         self.totals.len()
     }
 
-    pub fn plain_orders(&self) -> Vec<(Range<usize>, Vec<u32>)> {
-        let in_order =
-            |run: Range<usize>| (run.clone(), (run.start as u32..run.end as u32).collect());
-        runs(self.into, self.states(), self.threads).into_iter().map(in_order).collect()
-    }
-
     /// The size of the largest inflow, roughly, and its source.
     #[inline(always)]
-    fn largest_inflow(&self, state: usize, law: impl Fn(usize) -> Rough) -> (Rough, u32) {
+    fn largest_inflow(&self, state: usize, law: &[Rough]) -> (Rough, u32) {
         let mut largest = (Rough::NOTHING, self.into.neighbours(state)[0]);
-        for (rate, &source) in
-            self.rates[self.into.edges(state)].iter().zip(self.into.neighbours(state))
-        {
-            let flow = rate.about_times(law(source as usize));
+        for (rate, &source) in self.inflows(state) {
+            let flow = rate.about_times(law[source as usize]);
             largest = std::hint::select_unpredictable(flow > largest.0, (flow, source), largest);
         }
         largest
     }
 
-    /// `ν(j) = Σi ν(i) W(i,j) / Wout(j)`, state after state. Other threads' states lag.
-    pub fn sweep(&self, law: &mut [Rough], orders: &[(Range<usize>, Vec<u32>)]) {
-        let lagging = if orders.len() > 1 { law.to_vec() } else { Vec::new() };
-        let mut rest = law;
-        let tasks = orders.iter().map(|(run, order)| (run, order, rest.split_off_mut(..run.len())));
-        each(tasks, |(run, order, own)| {
-            let own = own.unwrap_or_default();
-            for &state in order {
-                let state = state as usize;
-                let law =
-                    |i: usize| *own.get(i.wrapping_sub(run.start)).unwrap_or_else(|| &lagging[i]);
-                let edges =
-                    self.rates[self.into.edges(state)].iter().zip(self.into.neighbours(state));
-                let in_units = |unit: Rough| -> f64 {
-                    edges.clone().map(|(rate, &i)| rate.times_in_units(law(i as usize), unit)).sum()
-                };
-                // The flow that the state had is mostly a good unit for the flow that it gets.
-                let mut unit = law(state).about_times(self.totals[state]).floor();
-                let mut inflow = in_units(unit);
-                if !(1e-100..1e100).contains(&inflow) {
-                    unit = self.largest_inflow(state, law).0.floor();
-                    inflow = in_units(unit);
-                }
-                own[state - run.start] = Rough::new(inflow).about_times(unit) / self.totals[state];
+    /// The rates into a state, with their sources.
+    #[inline(always)]
+    fn inflows(&self, state: usize) -> impl Iterator<Item = (&Rough, &u32)> {
+        self.rates[self.into.edges(state)].iter().zip(self.into.neighbours(state))
+    }
+
+    /// `ν(j) = Σi ν(i) W(i,j) / Wout(j)`, state after state. This stays on one thread: were any
+    /// value to lag, a tight loop of states would swap its weights for ever.
+    pub fn sweep(&self, law: &mut [Rough], order: &[u32]) {
+        for state in order.iter().map(|&state| state as usize) {
+            let in_units = |unit: Rough| -> f64 {
+                self.inflows(state)
+                    .map(|(rate, &i)| rate.times_in_units(law[i as usize], unit))
+                    .sum()
+            };
+            // The flow that the state had is mostly a good unit for the flow that it gets.
+            let mut unit = law[state].about_times(self.totals[state]).floor();
+            let mut inflow = in_units(unit);
+            if !(1e-100..1e100).contains(&inflow) {
+                unit = self.largest_inflow(state, law).0.floor();
+                inflow = in_units(unit);
             }
-        });
+            law[state] = Rough::new(inflow).about_times(unit) / self.totals[state];
+        }
+    }
+
+    pub fn leaders(&self, law: &[Rough]) -> Leaders {
+        let of_run = |run: Range<usize>| run.map(|state| self.largest_inflow(state, law)).collect();
+        each::<_, Leaders>(runs(self.into, self.states(), self.threads), of_run).concat()
     }
 
     /// Orders states after the sources of their strong inflows, as far as cycles allow. Where
     /// flows are lopsided, one sweep in that order is nearly exact.
-    pub fn survey(&self, law: &[Rough]) -> Survey {
-        let strong = Rough::power_of_two(-1);
-        let parts = each(runs(self.into, self.states(), self.threads), |run| {
-            let mut leaders = vec![NONE; run.len()];
-            let mut order = Vec::with_capacity(run.len());
-            // A state is pushed once to be opened, and again, complemented, to be placed.
-            let mut pending: Vec<u32> = Vec::new();
-            for root in run.clone() {
-                pending.push(root as u32);
-                while let Some(entry) = pending.pop() {
-                    let state = entry as usize;
-                    if entry >= 1 << 31 {
-                        order.push(!entry);
-                    } else if leaders[state - run.start] == NONE {
-                        let (largest, leader) = self.largest_inflow(state, |i| law[i]);
-                        leaders[state - run.start] = leader;
-                        pending.push(!entry);
-                        let is_new = |i: u32| {
-                            leaders.get((i as usize).wrapping_sub(run.start)) == Some(&NONE)
-                        };
-                        let least = largest.about_times(strong);
-                        for (rate, &i) in self.rates[self.into.edges(state)]
-                            .iter()
-                            .zip(self.into.neighbours(state))
-                        {
-                            if (rate.about_times(law[i as usize]) >= least) & is_new(i) {
-                                pending.push(i);
-                            }
+    pub fn order(&self, law: &[Rough], leaders: &Leaders) -> Vec<u32> {
+        let (mut seen, mut order) = (vec![false; self.states()], Vec::with_capacity(self.states()));
+        // A state is pushed once to be opened, and again, complemented, to be placed.
+        let mut pending: Vec<u32> = Vec::new();
+        for root in 0..self.states() as u32 {
+            pending.push(root);
+            while let Some(entry) = pending.pop() {
+                if entry >= 1 << 31 {
+                    order.push(!entry);
+                } else if !std::mem::replace(&mut seen[entry as usize], true) {
+                    let (largest, leader) = leaders[entry as usize];
+                    let strong = largest.about_times(Rough::power_of_two(-1));
+                    pending.push(!entry);
+                    for (rate, &i) in self.inflows(entry as usize) {
+                        if !seen[i as usize] && rate.about_times(law[i as usize]) >= strong {
+                            pending.push(i);
                         }
-                        pending.extend(is_new(leader).then_some(leader));
                     }
+                    pending.extend((!seen[leader as usize]).then_some(leader));
                 }
             }
-            (leaders, (run, order))
-        });
-        let (leaders, orders): (Vec<_>, _) = parts.into_iter().unzip();
-        Survey { leaders: leaders.concat(), orders }
+        }
+        order
     }
 
-    /// The groups that a survey leads to.
-    pub fn groups(&self, law: &[Rough], survey: &Survey) -> Groups {
+    pub fn groups(&self, law: &[Rough], leaders: &Leaders) -> Groups {
         let flow = |state: usize| law[state].about_times(self.totals[state]);
-        Groups::new(&survey.leaders, |state, leader| {
-            flow(leader).doublings_from(flow(state)) > STEEP
-        })
+        let leaders: Vec<u32> = leaders.iter().map(|&(_, leader)| leader).collect();
+        Groups::new(&leaders, |state, leader| flow(leader).doublings_from(flow(state)) > STEEP)
+    }
+
+    /// The groups that each thread works on.
+    pub fn shares(&self, groups: &Groups) -> Vec<Range<usize>> {
+        let first = |state: usize| groups.members.view().first_row_from(state);
+        let parts = runs(self.into, self.states(), self.threads).into_iter();
+        parts.map(|run| first(run.start)..first(run.end)).collect()
     }
 
     /// The chain whose rates are the flows between groups. If `slots` is given it gets, for each
@@ -161,10 +150,7 @@ impl Level<'_> {
         keep_slots: bool,
     ) -> (Coarse, Vec<Vec<(u32, u32)>>) {
         let (count, members) = (groups.count(), groups.members.view());
-        let parts = runs(self.into, self.states(), self.threads);
-        let of_groups =
-            |run: &Range<usize>| members.first_row_from(run.start)..members.first_row_from(run.end);
-        let pieces = each(parts.iter().map(of_groups), |run| {
+        let pieces = each(self.shares(groups), |run| {
             let (mut into, mut rates) = (OwnedGraph::with_capacity(run.len(), 0), Vec::new());
             let (mut slot_of, mut slots) = (vec![NONE; count], Vec::new());
             for group in run {

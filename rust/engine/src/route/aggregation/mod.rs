@@ -11,7 +11,7 @@ mod level;
 mod rough;
 
 use super::balance::{Circuit, Tree, Weight, refine};
-use super::parts::Effort;
+use super::parts::{Effort, both};
 use super::small::Small;
 use super::{Route, costs};
 use frozen::Frozen;
@@ -55,25 +55,31 @@ fn regroup(
     }
     effort.spend(costs::REGROUP * (level.rates.len() + level.states()) as f64).then_some(())?;
     let before = law.to_vec();
-    level.sweep(law, &last.take().map_or_else(|| level.plain_orders(), |survey| survey.orders));
+    let in_turn = || (0..level.states() as u32).collect();
+    level.sweep(law, &last.take().map_or_else(in_turn, |survey| survey.order));
     effort.spend(0.0).then_some(())?;
-    let survey = last.insert(level.survey(law));
-    effort.spend(0.0).then_some(())?;
-    let groups = level.groups(law, survey);
-    if groups.count() > 1 {
-        let (coarse, _) = level.coarsen(law, &groups, false);
-        let next = coarse.level(level.threads);
-        let (mut factors, mut survey) = (vec![Rough::ONE; next.states()], None);
-        for _ in 0..visits(level, next) {
-            if regroup(next, &mut factors, &mut survey, coarsest, effort)? < 0.5 {
-                break;
+    let leaders = level.leaders(law);
+    let correct = || {
+        let groups = level.groups(law, &leaders);
+        let mut factors = vec![Rough::ONE; groups.count()];
+        if groups.count() > 1 {
+            let (coarse, _) = level.coarsen(law, &groups, false);
+            let (next, mut survey) = (coarse.level(level.threads), None);
+            for _ in 0..visits(level, next) {
+                if regroup(next, &mut factors, &mut survey, coarsest, effort)? < 0.5 {
+                    break;
+                }
             }
         }
-        for (own, &group) in law.iter_mut().zip(&groups.of_state) {
-            *own = *own * factors[group as usize];
-        }
+        Some((groups, factors))
+    };
+    let (order, corrected) = both(level.threads > 1, || level.order(law, &leaders), correct);
+    let (groups, factors) = corrected.filter(|_| effort.spend(0.0))?;
+    for (own, &group) in law.iter_mut().zip(&groups.of_state) {
+        *own = *own * factors[group as usize];
     }
-    level.sweep(law, &survey.orders);
+    level.sweep(law, &order);
+    *last = Some(Survey { order, groups });
     let moves = law.iter().zip(before).map(|(now, then)| now.doublings_from(then));
     let (least, most) = moves.fold((f64::MAX, f64::MIN), |(a, b), x| (a.min(x), b.max(x)));
     Some(most - least)

@@ -5,7 +5,7 @@ use super::sweeps::Sweeps;
 use crate::number::elementary::two_sum;
 use crate::number::{Lanes, Scalar, Wide};
 use crate::route::balance::{Circuit, Corrector, Excess, Tree, Weight, refine};
-use crate::route::parts::{Effort, each, runs};
+use crate::route::parts::{Effort, both, each, runs};
 
 /// About how many tree edges each state's imbalance passes through, on its way to cancelling.
 const SPREADING: f64 = 10.0;
@@ -110,10 +110,8 @@ pub(crate) fn forward(
     let expected = SPREADING * stepper.load_imbalances(circuit, &x, effort.threads);
     let (control, first, is_shared) = (effort.control, law.clone(), effort.threads > 1);
     let plant = || Tree::new(circuit, &first, control);
-    let mut correct =
-        || expected <= tolerance || stepper.apply(&mut law, tolerance / expected, effort);
-    let (tree, corrected) =
-        if is_shared { rayon::join(plant, correct) } else { (plant(), correct()) };
+    let correct = || expected <= tolerance || stepper.apply(&mut law, tolerance / expected, effort);
+    let (tree, corrected) = both(is_shared, plant, correct);
     let tree = tree.filter(|_| corrected)?;
     let bound = refine(circuit, tree, &mut law, &mut stepper, tolerance, effort)?;
     Some((law, bound))
