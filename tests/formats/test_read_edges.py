@@ -240,7 +240,7 @@ def test_accents_composed_or_not_are_one_state(tmp_path):
     assert apart in fp.read(write(tmp_path / "b.csv", CLEAN.replace("béta", apart))).states
 
 
-@pytest.mark.parametrize("slip", ["OPEN", "open.", "op en", "open\u200b"])
+@pytest.mark.parametrize("slip", ["OPEN", "open.", "op en", "open\u200b", "<b>open</b>"])
 def test_labels_that_look_alike_give_a_warning(tmp_path, slip):
     with pytest.warns(UserWarning, match="look alike"):
         chain = fp.read(write(tmp_path / "net.csv", f"{HEADER}open,shut,1\nshut,{slip},2\n"))

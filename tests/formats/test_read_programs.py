@@ -281,10 +281,10 @@ def test_broken_drn(tmp_path, old, new, cause):
 
 def test_groups_from_a_file_of_their_own(tmp_path):
     edges = write(tmp_path / "net.csv", "from,to,rate\na,b,1\nb,c,1\n")
-    table = write(tmp_path / "groups.csv", "state;basin\na;left\nb;left\nc;right\n")
+    table = write(tmp_path / "groups.csv", "basin;state\nleft;a\nleft;b\nright;c\n")
     assert groups_of(fp.read(edges, labels=table)) == {"left": ["a", "b"], "right": ["c"]}
     model, labels = write(tmp_path / "m.tra", CTMC), write(tmp_path / "other.lab", LABELS)
     assert groups_of(fp.read(model, labels=labels)) == {"init": [0], "all done": [2]}
     assert_refused(edges, "numbers states from 0", labels=labels)
-    with pytest.raises(ValueError, match="line 2: there is no state 'a'"):
+    with pytest.raises(ValueError, match="line 4: there is no state"):
         fp.read(model, labels=table)

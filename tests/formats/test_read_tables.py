@@ -33,6 +33,7 @@ def frames(names):
         "permuted": (wide, {}),
         "named axes": (wide.rename_axis(index="from", columns="to"), {}),
         "labels in a column": (wide.rename_axis("state").reset_index(), {}),
+        "remarks": (wide.assign(remark="checked"), {}),
         "missing zeros": (wide.replace(0, np.nan), {}),
         "percent": ((100 * wide).rename_axis("from (%)"), {}),
         "percent headings": ((100 * wide).add_suffix(" (%)"), {}),
@@ -126,6 +127,8 @@ NUMBERED = {(1, 2): 0.25, (2, 1): 0.5}
         ("# b a\na,0.25,0.75\nb,0.5,0.5\n", TWO),
         (",Total,b,a\nTotal,2,0.75,1.25\na,1,0.25,0.75\nb,1,0.5,0.5\n", TWO),
         ("from,to,prob\na,b,.25\na Total,,.25\nb,a,.5\nb Total,,.5\nGrand Total,,.75\n", TWO),
+        (",b,a,All\na,.25,.75,1\nb,.5,.5,1\nAll,.75,1.25,2\nSum,1.5,2.5,4\n", TWO),
+        ("b,a,state\n.25,.75,a\n.5,０.５,b\n", TWO),
         (",a,b\na,0.5,0.5\nb,-,1\n", {("a", "b"): 0.5}),
         ("from,to,q\na,a,-.25\na,b,.25\nb,a,.5\nb,b,-.5\n", TWO),
         ("from,to,kf,kb\na,b,.25,.5\n", TWO),
@@ -203,6 +206,11 @@ def test_the_rest_of_each_row_can_be_absorbed(tmp_path, content):
     chain = fp.read(write(tmp_path / "t.csv", content), rest_to="dead")
     assert chain.states.tolist() == [0, 1, "dead"]
     assert chain.first_passage("dead").mean([0, 1]) == close([2.1875, 2.5])
+
+
+def test_a_frames_labels_may_come_last():
+    frame = pl.DataFrame({"b": [0.25, 0.5], "a": [0.75, 0.5], "state": ["a", "b"]})
+    assert_edges(fp.Chain.from_frame(frame), TWO)
 
 
 def test_frames_keep_labels_that_are_not_text():

@@ -14,6 +14,8 @@ Labels = NDArray[Any]
 _INTEGER = r"^(?:0|-?[1-9][0-9]*)$"
 # As spreadsheets and numpy.savetxt write whole numbers; 007 and 1e3 are names.
 _WHOLE = r"^(?:-?(?:0|[1-9][0-9]*)(?:\.0+)?|-?[0-9]\.[0-9]{6,}[eE]\+[0-9]+)$"
+# Blanks, a final period, and the marks of terminals, HTML and Markdown.
+_UNSEEN = r"[\s\p{Cf}]|\.$|\x1b\[[0-9;]*m|</?[a-z]+>|&nbsp;|^\*\*|\*\*$"
 _SPREADSHEET_ERRORS = ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"]
 
 
@@ -115,7 +117,7 @@ def _settle_names(names: pl.Series, place: Place, request: Request) -> pl.Series
 
 def _warn_of_lookalikes(names: pl.Series, request: Request) -> None:
     """A slip of the shift key would otherwise make two states of one, unseen."""
-    keys = names.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s\p{Cf}]|\.$", "")
+    keys = names.str.normalize("NFKC").str.to_lowercase().str.replace_all(_UNSEEN, "")
     if keys.n_unique() < len(keys):
         first, second = names.filter(keys == keys.filter(keys.is_duplicated()).min()).sort()[:2]
         request.guesses.append(

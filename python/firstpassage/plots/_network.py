@@ -183,14 +183,16 @@ def _draw(
     tails, heads = ends.reshape(-1, 2).T
     aspect = ax.bbox.width / ax.bbox.height
     points = layout(tails, heads, start[states], target[states], aspect)
-    size = float(np.clip(ax.bbox.width * 72 / ax.figure.dpi / 9 / np.sqrt(len(states)), 6, 10))
+    names = [short(label) for label in labels.array[states]]
+    # In points. A usual arrow needs room for a name, a number and its head.
+    spans = (points[heads] - points[tails]) * ax.bbox.size * 72 / ax.figure.dpi / 1.2
+    room = np.quantile(np.hypot(*spans.T), 0.25) / (0.6 * np.mean(list(map(len, names))) + 6.5)
+    size = float(np.clip(room, 6, 10))
     boxes = []
-    for state, (x, y) in zip(states, points, strict=True):
+    for state, name, (x, y) in zip(states, names, points, strict=True):
         colour = START if start[state] else TARGET if target[state] else "white"
         box = {"boxstyle": "round,pad=0.35", "facecolor": colour, "edgecolor": INK, "lw": 0.7}
-        text = ax.text(
-            x, y, short(labels.array[state]), ha="center", va="center", size=size, bbox=box
-        )
+        text = ax.text(x, y, name, ha="center", va="center", size=size, bbox=box)
         boxes.append(text.get_bbox_patch())
     pairs = set(zip(tails, heads, strict=True))
     for arrow, tail, head in zip(arrows, tails, heads, strict=True):

@@ -19,8 +19,8 @@ from firstpassage.plots._populations import time_grid
 
 _LEVELS = (0.01, 0.1, 0.5, 0.9, 0.99)
 _INCHES = {False: (5.2, 3.9), True: (10.7, 4.6)}
-_TIMED_STATES = 20_000
-"""Beyond this, following a chain through time takes minutes, and the page goes without."""
+_ALWAYS_QUICK, _NEVER_QUICK = 1500, 20_000
+"""Numbers of states. Between them, the distribution is quick if elimination is."""
 
 
 class _Drawings:
@@ -135,11 +135,17 @@ def _pathways(answer: Answer, setting: Setting) -> Iterator[Block]:
     yield Picture("the flux", caption, partial(plots.flux_network, setting.flux), wide=True)
 
 
+def _is_quick(setting: Setting) -> bool:
+    chain, states = setting.passage._absorption, len(setting.chain.states)
+    small = states <= _NEVER_QUICK
+    return states <= _ALWAYS_QUICK or (small and chain.certain.is_direct and chain.unsure.is_direct)
+
+
 def _times(answer: Answer, setting: Setting) -> Iterator[Block]:
     what = "The distribution of the time"
-    if answer.states > _TIMED_STATES:
-        reason = f"on more than {_TIMED_STATES:,} states it can take minutes; ask passage.quantile"
-        yield _missing(what, reason)
+    if not _is_quick(setting):
+        reason = "on a network so large, or one that fills in, following the paths through time"
+        yield _missing(what, f"{reason} can take minutes; ask Passage.quantile for it")
         return
     chain, start = setting.chain, setting.start
     certain = answer.results["probability"].log == 0
@@ -185,5 +191,5 @@ def _landscape(setting: Setting, drawings: _Drawings) -> Iterator[Block]:
         wide=len(chain.states) > 12,
     )
     # Only a reversible chain has a landscape, and most that lack one are not meant to be.
-    if len(chain.states) <= _TIMED_STATES and drawings.drawn(picture) is picture:
+    if _is_quick(setting) and drawings.drawn(picture) is picture:
         yield from (Heading("The landscape"), picture)

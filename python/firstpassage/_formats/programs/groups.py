@@ -1,17 +1,23 @@
 """Files that name groups of states: the .lab of PRISM and Storm, or a table of two columns."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
+from itertools import product
+from unicodedata import normalize
 
 import numpy as np
+import polars as pl
 
-from firstpassage._formats.labels import Labels
+from firstpassage._formats.labels import Labels, index_labels
 from firstpassage._formats.network import Network
 from firstpassage._formats.programs.sections import sections
 from firstpassage._formats.request import shown
 from firstpassage._formats.text.cells import SEPARATORS, split_line
 from firstpassage._formats.text.lines import Line, Text
 from firstpassage._formats.text.numbers import Indices
+
+_HEAD, _WIDEST = 60, 8
+_STATE, _GROUP = "state|node|minimum", "group|set|basin|community|cluster"
 
 
 def add_groups(network: Network, text: Text) -> None:
@@ -32,26 +38,49 @@ def add_groups(network: Network, text: Text) -> None:
 
 
 def _read_table(text: Text, states: Labels) -> dict[str, Labels]:
-    """Lines of a state and a group that it is in, perhaps under a header."""
-    first = text.first()
-    separator = next((s for s in SEPARATORS if len(split_line(first.content, s)) > 1), ",")
-    places = {str(state): k for k, state in enumerate(states.tolist())}
-    members: dict[str, list[int]] = {}
-    for line in text.content():
-        state, *names = split_line(line.content, separator) or [""]
-        if state not in places and line == first and not state.isdigit():
-            continue
-        if state not in places or len(names) > 1:
-            cause = "more than two cells" if state in places else f"no state {shown(state)}"
+    """Lines of a state and a group that it is in, perhaps under a title and a header."""
+    places = {normalize("NFC", str(state)): k for k, state in enumerate(states.tolist())}
+    lines = [Line(line.number, normalize("NFC", line.content)) for line in text.content()]
+    separator, own, other = _layout(lines[:_HEAD], places)
+    members: list[int] = []
+    names: list[str] = []
+    for line in lines:
+        cells = [*split_line(line.content, separator), *[""] * _WIDEST]
+        if cells[own] not in places and (members or cells[own].isdigit() or line == lines[-1]):
             raise ValueError(
-                f"{text.at(line)}: there is {cause}; each line should hold a state of the "
-                "network, and then a group that it is in"
+                f"{text.at(line)}: there is no state {shown(cells[own])}; each line should hold "
+                "a state of the network, and a group that it is in"
             )
-        for name in names:
-            members.setdefault(name, []).append(places[state])
+        if cells[own] not in places:
+            text.request.notes.append(f"{text.at(line)}, {shown(line.content)}, names no state")
+        elif cells[other]:
+            members.append(places[cells[own]])
+            names.append(cells[other])
     if not members:
         raise ValueError(f"{text.path} names no groups; write lines such as 'state,group'")
-    return {name: states[np.unique(found)] for name, found in members.items()}
+    groups, codes = index_labels(pl.Series(names), lambda _: str(text.path), text.request)
+    found = np.array(members)
+    return {str(name): states[np.unique(found[codes == k])] for k, name in enumerate(groups)}
+
+
+def _layout(head: list[Line], places: Container[str]) -> tuple[str, int, int]:
+    """The separator, the column that holds the most states, and the column of their groups."""
+    cuts = {
+        mark: [split_line(line.content, mark)[:_WIDEST] for line in head] for mark in SEPARATORS
+    }
+
+    def cells(mark: str, column: int) -> list[str]:
+        return [row[column] for row in cuts[mark] if len(row) > max(column, 1)]
+
+    def headed(mark: str, column: int, words: str) -> bool:
+        return any(re.fullmatch(words, cell, re.IGNORECASE) for cell in cells(mark, column)[:2])
+
+    mark, own = max(
+        product(SEPARATORS, range(_WIDEST)),
+        key=lambda c: (headed(*c, _STATE), sum(cell in places for cell in cells(*c))),
+    )
+    others = (column for column in range(_WIDEST) if column != own)
+    return mark, own, max(others, key=lambda k: (headed(mark, k, _GROUP), any(cells(mark, k))))
 
 
 def _read_labels(text: Text, count: int) -> dict[str, Indices]:

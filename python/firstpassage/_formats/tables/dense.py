@@ -104,6 +104,15 @@ def _match(names: list[str], body: list[list[str]]) -> tuple[int, list[str], int
         # Only a margin, a word such as "From" or the rows' numbers may come before the labels.
         if len(labels) > 1 and not is_numbering(labels):
             break
+    # The labels may have been added as the last column.
+    last = {row[-1] for row in body if row}
+    if (
+        len(last) == len(body) > 1
+        and last <= set(names[:-1])
+        and not (short or any(map(is_entry, last)))
+        and all(is_entry(cell) for row in body for cell in row[:-1])
+    ):
+        found.append((len(last), names, len(names) - 1))
     return max(found, key=lambda match: match[0], default=None)
 
 
@@ -126,15 +135,18 @@ def read_headed_matrix(text: Text, heading: Heading, head: list[Line]) -> Networ
     note_title(text, [line for line in title if not line.is_comment])
     text.request.notes.append(f"line {heading.line.number} names the columns")
     corner = heading.beneath.content.strip('\t ,;|"') if heading.beneath else names[labels]
+    first, stop = labels + 1, len(names) + table[len(names)].is_not_null().any()
+    if first == len(names):  # the labels come last, and perhaps the rows' numbers first
+        first, stop = int(not names[0]), labels
     grid = Grid(
         _FORMAT,
-        _columns(table, labels + 1, len(names) + table[len(names)].is_not_null().any()),
+        _columns(table, first, stop),
         table[labels].fill_null("").to_list(),
-        names[labels + 1 :] + [""] * table[len(names)].is_not_null().any(),
+        [*names, ""][first:stop],
         text.at(heading.line),
         corner,
         " ".join(line.content.lstrip("%") for line in title),
-        labels + 1,
+        first,
     )
     return grid_network(grid, text.request)
 

@@ -95,6 +95,8 @@ def _grid(names: list[str], columns: list[pl.Series], indexed: int, request: Req
     height = len(columns[0])
     if indexed > 1:
         raise ValueError(f"{_NAME} has an index of {indexed} levels; give each row one label")
+    if not indexed and _has_words(columns[-1]) and not _has_words(columns[0]):
+        names, columns = [names[-1], *names[:-1]], [columns[-1], *columns[:-1]]
     # An index that only numbers the rows may come before a column of their labels.
     worded = [k for k in range(min(2, len(names))) if _has_words(columns[k])]
     start = worded[0] + 1 if worded else indexed

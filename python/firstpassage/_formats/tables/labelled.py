@@ -1,7 +1,7 @@
 """A matrix with labels on its rows, its columns or both, from a file, a workbook or a frame."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -12,13 +12,14 @@ from firstpassage._formats.request import Request, counted, listed, shown
 from firstpassage._formats.tables import totals
 from firstpassage._formats.tables.columns import role_of
 from firstpassage._formats.tables.matrix import matrix_network, stored
-from firstpassage._formats.tables.names import PERCENT, are_made_up, is_numbering, respelt
+from firstpassage._formats.tables.names import PERCENT, are_made_up, is_numbering, is_total, respelt
 from firstpassage._formats.text.cells import Table
 from firstpassage._formats.text.numbers import (
     Indices,
     Numbers,
     first_true,
     hundredths,
+    looks_numeric,
     parse_numbers,
 )
 
@@ -49,6 +50,7 @@ class Grid:
 
 def grid_network(grid: Grid, request: Request) -> Network:
     """Drop the totals, match the columns to the rows, and read the entries as a matrix."""
+    grid = _without_remarks(grid, request)
     height, width = grid.entries.cells.shape
     numbers, blank, plain = _entries(grid, request)
     values, blank = numbers.values.reshape(width, height).T, blank.reshape(width, height).T
@@ -89,6 +91,22 @@ def grid_network(grid: Grid, request: Request) -> Network:
         lambda k: grid.at(int(found[k])),
         request,
     )
+
+
+def _without_remarks(grid: Grid, request: Request) -> Grid:
+    """Empties each column that is no state's and holds only words."""
+    if not (grid.rows and grid.columns):
+        return grid
+    cells, names, states = grid.entries.cells, list(grid.columns), set(grid.rows)
+    for k, name in enumerate(respelt(grid.rows, names)[1]):
+        column = cells.to_series(k)
+        if name in states or column.dtype != pl.String or are_made_up(names):
+            continue
+        words = [cell for cell in column.drop_nulls() if cell not in DASHES + UNKNOWN]
+        if words and not any(looks_numeric(word) or word.startswith("#") for word in words):
+            request.notes.append(f"the column {shown(names[k])} holds no numbers, and was not used")
+            cells, names[k] = cells.with_columns(column.clear(len(column))), ""
+    return replace(grid, entries=replace(grid.entries, cells=cells), columns=names)
 
 
 def _entries(grid: Grid, request: Request) -> tuple[Numbers, totals.Mask, totals.Mask]:
@@ -164,17 +182,21 @@ def _real_lines(
         across = ~blank.all(axis=0) | (np.array(columns) != "")
         if remarks := [name for name, real in zip(rows, down, strict=True) if not real]:
             request.notes.append(f"skipped rows with no entries: {listed(remarks)}")
-    if not (down.any() and across.any()):
-        raise ValueError(f"{grid.heading}: the table has labels but no entries")
-    i, j = np.flatnonzero(down), np.flatnonzero(across)
-    names = [rows[k] for k in i], [columns[k] for k in j]
-    inner = values if down.all() and across.all() else values[np.ix_(i, j)]
-    if request.kind != "log_rate":
+    # Totals may have been totalled in their turn, and then the outer ones go first.
+    while request.kind != "log_rate" and down.any() and across.any():
+        i, j = np.flatnonzero(down), np.flatnonzero(across)
+        names = [rows[k] for k in i], [columns[k] for k in j]
+        inner = values if down.all() and across.all() else values[np.ix_(i, j)]
         row, column = totals.margins(inner, *names, grid.entries.name, request)
         if row is not None:
             down[i[row]] = False
         if column is not None:
             across[j[column]] = False
+        left = [rows[k] for k in i if down[k]], [columns[k] for k in j if across[k]]
+        if (row is None and column is None) or not any(map(is_total, left[0][-1:] + left[1][-1:])):
+            break
+    if not (down.any() and across.any()):
+        raise ValueError(f"{grid.heading}: the table has labels but no entries")
     return down, across
 
 

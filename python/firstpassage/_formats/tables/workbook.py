@@ -140,5 +140,9 @@ def _cells(where: str, data: bytes, name: str, exceptions: dict[tuple[int, int],
             raise ValueError(f"{where} is damaged; save it again")
         columns[column][row] = cell
     frame = pl.DataFrame(columns, [(str(k), pl.String) for k in range(len(columns))], orient="col")
-    frame = frame.select(pl.all().str.replace_all(r"[\r\n\t]+", " "))
-    return frame.write_csv(include_header=False, separator="\t").encode()
+    cell = pl.all().str.replace_all(r"[\r\n\t]+", " ")
+    # Quotes keep a cell whole, whatever separator is tried. A lone column may be pasted text.
+    whole = cell.str.contains(r'[ ,;|"]') & ~cell.str.starts_with("# ") & (words.width > 1)
+    quoted = '"' + cell.str.replace_all('"', '""', literal=True) + '"'
+    frame = frame.select(pl.when(whole).then(quoted).otherwise(cell).name.keep())
+    return frame.write_csv(include_header=False, separator="\t", quote_style="never").encode()

@@ -183,7 +183,7 @@ def _respell(cells: pl.Series) -> pl.Series:
     if cells.str.contains(r"[^0-9.dDeE/+-]").any():
         cells = (
             cells.str.replace(r"\s+[#!%].+$", "")
-            .str.replace_all("−", "-", literal=True)
+            .str.replace_many(list("−－．０１２３４５６７８９"), list("--.0123456789"))
             .str.replace(r"\s*/\s*", "/")
             .str.replace(r"\s*%$", "/100")
             .str.replace(r"^([0-9.+-]+)[qQ]", "${1}e")
