@@ -51,10 +51,25 @@ pub fn to_python(error: Error) -> PyErr {
 /// Calls `progress` with the count of finished samples while `work` runs.
 pub fn run_reporting<T: Send>(
     py: Python<'_>,
-    (threads, memory): Resources,
+    resources: Resources,
     progress: Option<&Py<PyAny>>,
     work: impl FnOnce(&Control) -> Result<T, Error> + Send,
 ) -> PyResult<T> {
+    let (mut work, mut result) = (Some(work), None);
+    supervise(py, resources, progress, &mut |control| {
+        result = work.take().map(|work| work(control)).transpose()?;
+        Ok(())
+    })?;
+    Ok(result.expect("the work has run"))
+}
+
+/// Takes a trait object, so that it is compiled once and not for every call.
+fn supervise(
+    py: Python<'_>,
+    (threads, memory): Resources,
+    progress: Option<&Py<PyAny>>,
+    work: &mut (dyn FnMut(&Control) -> Result<(), Error> + Send),
+) -> PyResult<()> {
     let control = Control::new(threads, memory);
     let (mut raised, mut watched) = (None, false);
     let keep_going = |finished: u64| {

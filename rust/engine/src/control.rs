@@ -1,11 +1,13 @@
 //! Threads, memory and cancellation: what a computation may use, and how it is stopped.
 
+use std::any::Any;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use crate::error::{Error, Result};
+use crate::tasks::erased;
 
 const POLL: Duration = Duration::from_millis(50);
 
@@ -48,28 +50,37 @@ impl Control {
         work: impl FnOnce() -> Result<T> + Send,
         mut keep_going: impl FnMut(u64) -> bool,
     ) -> Result<T> {
+        let mut started = Ok(());
+        let result = erased(work, |work| started = self.supervise(work, &mut keep_going));
+        started?;
+        result.unwrap_or(Err(Error::Interrupted))
+    }
+
+    fn supervise(
+        &self,
+        work: &mut (dyn FnMut() + Send),
+        keep_going: &mut dyn FnMut(u64) -> bool,
+    ) -> Result<()> {
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads)
             .stack_size(16 << 20)
             .start_handler(|_| _ = swap_mode(ENGINE_MODE))
             .build()
             .map_err(|error| Error::Threads(error.to_string()))?;
-        let (sender, receiver) = mpsc::channel();
+        // Nothing is sent: the channel closes when the work ends or panics.
+        let (sender, receiver) = mpsc::channel::<()>();
         pool.in_place_scope(|scope| {
-            scope.spawn(move |_| drop(sender.send(work())));
-            loop {
-                match receiver.recv_timeout(POLL) {
-                    Ok(result) => return result,
-                    // The worker panicked, and the scope is about to say so.
-                    Err(RecvTimeoutError::Disconnected) => return Err(Error::Interrupted),
-                    Err(RecvTimeoutError::Timeout) => {
-                        if !self.is_cancelled() && !keep_going(self.finished.load(Relaxed)) {
-                            self.cancelled.store(true, Relaxed);
-                        }
-                    }
+            scope.spawn(move |_| {
+                let _open = sender;
+                work();
+            });
+            while receiver.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+                if !self.is_cancelled() && !keep_going(self.finished.load(Relaxed)) {
+                    self.cancelled.store(true, Relaxed);
                 }
             }
-        })
+        });
+        Ok(())
     }
 
     /// Runs work that is over in a moment on the caller's thread, where nothing can stop it.
@@ -155,6 +166,14 @@ impl Control {
         &self,
         work: impl FnOnce() -> T + Send + 'static,
     ) -> Result<T> {
+        let result = self.detach(Box::new(|| Box::new(work())))?;
+        Ok(*result.downcast().expect("the result is the work's own"))
+    }
+
+    fn detach(
+        &self,
+        work: Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>,
+    ) -> Result<Box<dyn Any + Send>> {
         let (sender, receiver) = mpsc::channel();
         std::thread::Builder::new()
             .spawn(move || drop(sender.send(work())))

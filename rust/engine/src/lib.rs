@@ -16,6 +16,7 @@ mod range;
 mod relaxation;
 pub mod route;
 mod symbolic;
+mod tasks;
 
 pub use control::{Control, Stage};
 pub use error::{Error, Result};

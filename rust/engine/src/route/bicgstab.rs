@@ -4,8 +4,9 @@
 
 use std::array::from_fn;
 
-use super::parts::{Effort, Shared, each};
+use super::parts::{Effort, Shared};
 use crate::number::Scalar;
+use crate::tasks::each;
 
 /// Eight entries of one vector, or one entry of each of eight.
 pub(crate) const SLOTS: usize = 8;

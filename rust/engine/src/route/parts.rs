@@ -3,8 +3,6 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::Route;
 use crate::control::Control;
 use crate::graph::Graph;
@@ -18,28 +16,6 @@ pub(crate) fn runs(graph: Graph<'_>, rows: usize, threads: usize) -> Vec<Range<u
     let cut = |part: usize| graph.first_row_from(graph.edge_count() * part / count).min(rows);
     let end = |part: usize| if part == count { rows } else { cut(part) };
     (0..count).map(|part| cut(part)..end(part + 1)).collect()
-}
-
-/// The results of `work` on each item. One item stays on the calling thread.
-pub(crate) fn each<T: Send, R: Send>(
-    items: impl IntoIterator<Item = T>,
-    work: impl Fn(T) -> R + Send + Sync,
-) -> Vec<R> {
-    let items: Vec<T> = items.into_iter().collect();
-    if items.len() == 1 {
-        items.into_iter().map(work).collect()
-    } else {
-        items.into_par_iter().with_max_len(1).map(work).collect()
-    }
-}
-
-/// The results of two tasks, which run at once if `in_parallel`.
-pub(crate) fn both<A: Send, B: Send>(
-    in_parallel: bool,
-    first: impl FnOnce() -> A + Send,
-    second: impl FnOnce() -> B + Send,
-) -> (A, B) {
-    if in_parallel { rayon::join(first, second) } else { (first(), second()) }
 }
 
 /// What one iteration may use. Its time is counted from the work done, never from a clock, so

@@ -1,9 +1,10 @@
 //! A network that owns its arrays, built a row at a time.
 
-use super::parts::{each, runs};
+use super::parts::runs;
 use crate::graph::OwnedGraph;
 use crate::network::Network;
 use crate::number::Wide;
+use crate::tasks::each;
 
 /// Rates are plain doubles for as long as every one of them is.
 pub(crate) struct Rows {

@@ -11,8 +11,9 @@ use crate::number::sum;
 use crate::route::balance::{Corrector, Excess, Weight};
 use crate::route::bicgstab::{Bicgstab, Goal, Operator};
 use crate::route::costs;
-use crate::route::parts::{Effort, Shared, each};
+use crate::route::parts::{Effort, Shared};
 use crate::route::terms::Terms;
+use crate::tasks::each;
 
 /// Smaller shares are left out, so one round gains at most about [`DEEPEST`].
 const NEGLIGIBLE: f64 = 1e-11;

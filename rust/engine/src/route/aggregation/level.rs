@@ -5,7 +5,8 @@ use std::ops::Range;
 use super::groups::Groups;
 use super::rough::Rough;
 use crate::graph::{Graph, NONE, OwnedGraph};
-use crate::route::parts::{each, runs};
+use crate::route::parts::runs;
+use crate::tasks::each;
 
 /// A state whose flow is this many doublings below its leader's merely follows it.
 const STEEP: f64 = 3.0;

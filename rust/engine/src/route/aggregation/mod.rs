@@ -11,9 +11,10 @@ mod level;
 mod rough;
 
 use super::balance::{Circuit, Tree, Weight, refine};
-use super::parts::{Effort, both};
+use super::parts::Effort;
 use super::small::Small;
 use super::{Route, costs};
+use crate::tasks::both;
 use frozen::Frozen;
 use level::{Level, Survey};
 use rough::Rough;

@@ -13,7 +13,8 @@ use std::ops::Range;
 use super::tree::{Branch, DRIFT, Tree};
 use super::{Circuit, Weight};
 use crate::number::prefetch;
-use crate::route::parts::{each, runs};
+use crate::route::parts::runs;
+use crate::tasks::each;
 
 const LIMB_BITS: i64 = 32;
 /// The window holds a tree edge's limb, this many below it, and one above.

@@ -10,7 +10,8 @@ use crate::network::{Network, unit_shift};
 use crate::number::{Scalar, Wide};
 use crate::range::largest;
 use crate::route::bicgstab::SLOTS;
-use crate::route::parts::{Effort, each, runs};
+use crate::route::parts::{Effort, runs};
+use crate::tasks::each;
 
 /// The rows of a class, whose last state stands for everything outside it.
 struct Problem<'a, const W: usize> {

@@ -5,7 +5,8 @@ use super::sweeps::Sweeps;
 use crate::number::elementary::two_sum;
 use crate::number::{Lanes, Scalar, Wide};
 use crate::route::balance::{Circuit, Corrector, Excess, Tree, Weight, refine};
-use crate::route::parts::{Effort, both, each, runs};
+use crate::route::parts::{Effort, runs};
+use crate::tasks::{both, each};
 
 /// About how many tree edges each state's imbalance passes through, on its way to cancelling.
 const SPREADING: f64 = 10.0;

@@ -10,8 +10,9 @@ use crate::network::Network;
 use crate::number::Scalar;
 use crate::route::bicgstab::Operator;
 use crate::route::costs;
-use crate::route::parts::{Shared, each, runs};
+use crate::route::parts::{Shared, runs};
 use crate::route::terms::{TERMS, Terms};
+use crate::tasks::each;
 
 struct Part {
     rows: Range<usize>,
