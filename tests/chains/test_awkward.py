@@ -101,6 +101,18 @@ def test_nearly_deterministic_chains_keep_their_variance(e):
     assert_allclose(forks.std({1: 1, 2: 1}) ** 2, 0.5 * e, rtol=1e-12)
 
 
+def test_rounded_thirds_make_one_certain_step():
+    chain = steps((0, 1, 0.3333333), (0, 2, 0.3333333), (0, 3, 0.3333333))
+    assert chain.first_passage([1, 2, 3]).std(0) == 0
+
+
+@pytest.mark.parametrize("size", [1e6, 1e11, 1e12])
+def test_large_log_rates_keep_their_digits(size):
+    chain = fp.Chain.from_edges([0, 0], [1, 2], log_rate=[-size, -size + 1])
+    assert_allclose(chain.escape_probability(1, 2, 0), 1 / (1 + math.e), rtol=1e-14)
+    assert_allclose(chain.edges()["log_rate"], [-size, -size + 1], rtol=3e-16)
+
+
 def test_float32_exit_is_believed_over_the_diagonal():
     matrix = np.array([[1 - 1e-7, 1e-7], [0, 1]], np.float32)
     mean = fp.Chain.from_probabilities(matrix).first_passage(1).mean(0)

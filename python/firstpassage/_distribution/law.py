@@ -74,7 +74,8 @@ class Law:
             # Stepping is likely to finish by then, which makes every later time free.
             self._stepping.curves(end)
             seconds = np.minimum(*self._direct_seconds(times))
-        patience = MOST_SECONDS if sharp or need == "relative" else _CHEAP_SECONDS
+        patience = _CHEAP_SECONDS + self.chain.ordering_seconds
+        patience = MOST_SECONDS if sharp or need == "relative" else min(patience, MOST_SECONDS)
         direct = pending & (seconds <= patience)
         direct |= ~times.nonzero
         pending &= ~direct
@@ -97,9 +98,9 @@ class Law:
                 part = inversion.curves(
                     times[chosen], allowance if possible else math.inf, density=need == "density"
                 )
-            except MemoryError:
+            except MemoryError as cause:
                 if not possible:
-                    raise
+                    raise MemoryError(self._too_late(largest(times[chosen]), cause)) from None
                 direct |= chosen
             except Unresolved as cause:
                 if possible:
@@ -150,9 +151,11 @@ class Law:
         return curves
 
     def refusal(self, time: Wide, cause: object) -> _native.AccuracyError:
-        shown = shown_time(time * self._unit)
-        return _native.AccuracyError(
-            f"the distribution cannot be found accurately at time {shown}: {cause}, and its "
-            f"{self.chain.size} states are too many to step that far. Much earlier or later "
-            "times may work, and the moments do"
+        return _native.AccuracyError(self._too_late(time, cause))
+
+    def _too_late(self, time: Wide, cause: object) -> str:
+        return (
+            f"the distribution cannot be found accurately at time {shown_time(time * self._unit)}: "
+            f"{cause}, and its {self.chain.size} states are too many to step that far. Much "
+            "earlier or later times may work, and the moments do"
         )

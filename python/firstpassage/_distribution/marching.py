@@ -36,7 +36,7 @@ _FIRST, _SHORTEST = 2, 0.25
 _LEAST_BITS = 5
 # A mode that turns by more than 2**_VISIBLE in a step is damped away. It no longer matters once it
 # has decayed by exp(−_DEAD) against the answer.
-_VISIBLE, _DEAD = 3.0, 20.0
+_VISIBLE, _DEAD = 3.0, 16.0
 # Marches agree to this share, and the finer is then thousands of times closer still.
 _AGREEMENT = 3e-8
 
@@ -86,10 +86,13 @@ class Marching:
     def __init__(self, chain: Transient) -> None:
         self._chain = chain
 
-    def seconds(self, times: Wide) -> float:
-        """The predicted cost of times at which nothing changes fast."""
+    def fits(self, times: Wide, budget: Budget) -> bool:
+        """Whether the budget would do if nothing changed fast at these times."""
+        if budget.left < self._chain.ordering_seconds:
+            return False
         octaves = len(np.unique(np.r_[times.exponent, times.exponent - 1]))
-        return octaves * self._chain.resolvents.seconds(_SOLVES * 2 ** (_FIRST + 2), doubles=True)
+        each = self._chain.resolvents.seconds(_SOLVES * 2 ** (_FIRST + 1), doubles=True)
+        return octaves * each <= budget.left
 
     def values(self, law: Wide, times: Wide, reading: Reading, budget: Budget) -> Wide:
         """A row for each positive time, which is NaN if the budget does not reach it."""
@@ -141,7 +144,7 @@ class Marching:
         decays = np.logaddexp2(math.log2(_DEAD) + 1 - octaves, -bits - 1)
         visible = _VISIBLE - bits
         reaches = [self._oscillation.reach(decay, visible) for decay in decays]
-        return np.asarray(np.array(reaches) <= np.maximum(visible, decays + 2.5))[place]
+        return np.asarray(np.array(reaches) <= visible)[place]
 
     def _march(
         self, law: Wide, steps: Floats, bits: float, reading: Reading, budget: Budget, doubles: bool

@@ -20,7 +20,7 @@ from firstpassage._solvers.wide import Floats, Wide
 # A mode can hide only if the random law holds less than this of it.
 _UNSEEN = 1e-4
 # The filter 4 M (1 − M) is at most 1 on real modes, and 1.89 to 2 on undamped ones in its octave.
-_BAND, _QUIET, _MOST_POWERS = np.array([0.0, 4.0]), 1.5, 150
+_QUIET, _MOST_POWERS = 1.5, 150
 # In discrete time, modes with |λ| above this are sought by stepping.
 _NEAR_ONE = -3
 _STEPPING_SECONDS = 10.0
@@ -30,8 +30,8 @@ ANYWHERE = 1.0
 class Oscillation:
     """`λ` is an eigenvalue of `A`, which in discrete time is one minus that of a step."""
 
-    def __init__(self, chain: Transient, balance: Balance) -> None:
-        self._whole, self._balance = chain, balance
+    def __init__(self, chain: Transient, balance: Balance, method: str = "eliminate") -> None:
+        self._whole, self._balance, self._method = chain, balance, method
         self._bands: dict[int, float] = {}
         self._strides: dict[int, float] = {}
 
@@ -91,11 +91,11 @@ class Oscillation:
 
     def _band(self, octave: int) -> float:
         if octave not in self._bands:
-            resolvents, shift = self._chain.resolvents, Wide(1.0, octave)
-            resolvent = resolvents.at(shift, doubles=resolvents.in_doubles(shift, 60))
+            move = self._chain.resolvents.mover(Wide(1.0, octave), 60, self._method).move
 
             def apply(law: Floats) -> Floats:
-                return resolvent.polynomials(Wide(np.r_[law, 0]), 1, [_BAND]).narrow()[0, :-1]
+                once = move(Wide(law))
+                return 4 * (once - move(once)).narrow()
 
             self._bands[octave] = self._growth(apply, _QUIET, _MOST_POWERS)
         return self._bands[octave]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
 from firstpassage import _native
@@ -18,8 +16,9 @@ from firstpassage._solvers.wide import Floats, Wide
 # On up to this many states, populations above `_FAINT` have a relative error.
 _FEW_STATES, _FAINT = 1000, 1e-108
 _TOTAL_ERROR = 1e-9
-# Predicted seconds of stepping or squaring that are not worth avoiding.
-_CHEAP_SECONDS = 0.5
+# Predicted seconds of stepping or squaring that are not worth avoiding, and the most for marching.
+_CHEAP_SECONDS, _MARCHING_SECONDS = 0.5, 1800.0
+_TOO_SHARP = "a long cycle or a strong drift makes them vary too sharply for long steps"
 
 
 class Populations:
@@ -56,23 +55,25 @@ class Populations:
         seconds = np.minimum(by_steps, by_squares)
 
         laws, direct = np.full((len(times), chain.size), np.nan), seconds <= _CHEAP_SECONDS
+        cause = "its elimination is too large to repeat for each time"
         if not direct.all():
             slack = (_FAINT, 0.0) if few else (0.0, _TOTAL_ERROR)
             reading = Reading(lambda rows: rows[:, :-1], chain.size, *slack)
-            allowance = min(seconds.max(), 10 * MOST_SECONDS)
-            with suppress(*([MemoryError] if allowance <= MOST_SECONDS else [])):
-                if marching.seconds(times[~direct]) < allowance:
-                    law = Wide.concatenate([start, Wide([0.0])])
-                    marched = marching.values(law, times[~direct], reading, Budget(allowance))
-                    laws[~direct] = np.maximum(marched.narrow(), 0)
+            law, budget = Wide.concatenate([start, Wide([0.0])]), Budget(seconds.max())
+            budget.left = min(budget.left, _MARCHING_SECONDS)
+            try:
+                if marching.fits(times[~direct], budget):
+                    marched = marching.values(law, times[~direct], reading, budget)
+                    laws[~direct], cause = np.maximum(marched.narrow(), 0), _TOO_SHARP
+            except MemoryError as too_large:
+                cause = str(too_large)
 
         direct = np.isnan(laws[:, 0])
         if (beyond := direct & (seconds > MOST_SECONDS)).any():
             raise _native.AccuracyError(
                 "the populations cannot be found accurately at time "
-                f"{shown_time(times[beyond][0] * self._unit)}: the chain's {chain.size} states are "
-                "too many to step that far, and its elimination is too large, or a long cycle or a "
-                "strong drift makes the law vary too sharply, for longer steps"
+                f"{shown_time(times[beyond][0] * self._unit)}: {cause}, and the chain's "
+                f"{chain.size} states are too many to step that far"
             )
         if (stepped := direct & (by_steps <= by_squares)).any():
             laws[stepped] = stepping.states(steps[stepped])

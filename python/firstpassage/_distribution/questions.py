@@ -15,7 +15,7 @@ from firstpassage import _native
 from firstpassage._distribution import cycles
 from firstpassage._distribution.law import Law
 from firstpassage._distribution.quantiles import TOLERANCE, Levels, quantiles
-from firstpassage._distribution.split import Split
+from firstpassage._distribution.split import FEW_STATES, Split
 from firstpassage._distribution.squaring import Squaring
 from firstpassage._distribution.tails import Tails
 from firstpassage._distribution.times import numbers, read_times
@@ -90,7 +90,10 @@ class Distributions:
 
     @cached_property
     def _arriving(self) -> Absorption:
-        return self._absorption.given_arrival()
+        # Iterated probabilities would put their error on every rate, where it could add up.
+        absorption = self._absorption
+        few = absorption.edges.states <= FEW_STATES and not absorption.unsure.is_direct
+        return (absorption.eliminated if few else absorption).given_arrival()
 
     @cached_property
     def _failure(self) -> Wide:

@@ -15,7 +15,7 @@ from firstpassage._solvers.wide import Floats, Mask, Wide
 
 # A tail with a larger relative error is found again. Without logarithms that is a must only on few
 # states. Elsewhere it is done where it takes so many predicted seconds.
-_TOLERANCE, _FEW_STATES, _SPARE_SECONDS = 5e-8, 5000, 0.5
+_TOLERANCE, FEW_STATES, _SPARE_SECONDS = 5e-8, 5000, 0.5
 _LEAST = math.ulp(0)
 
 
@@ -42,7 +42,7 @@ class Split:
         rows, smaller = np.arange(len(times.finite)), (curves.tails[:, 0] >= 0.5).astype(int)
         curves.tails[rows, 1 - smaller] = 1 - curves.tails[rows, smaller]
         np.clip(curves.tails, 0, 1, out=curves.tails)
-        must = log or (self.law is not None and self.law.chain.size <= _FEW_STATES)
+        must = log or (self.law is not None and self.law.chain.size <= FEW_STATES)
         values = self._refined(tail, times, curves, np.ones(len(rows), bool), log=log, must=must)
         if log and (values == LEAST_LOG).any():
             raise OverflowError(

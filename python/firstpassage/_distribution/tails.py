@@ -43,7 +43,8 @@ class Tails:
         if (far := np.isnan(logs) & (by_steps > _CHEAP_SECONDS)).any():
             budget = Budget(min(seconds, by_steps[far].max()))
             with suppress(MemoryError):
-                logs[far] = (self._remaining if tail else self._arrived)(times[far], budget)
+                if self._marching.fits(times[far][:1], budget):
+                    logs[far] = (self._remaining if tail else self._arrived)(times[far], budget)
         if (near := np.isnan(logs) & (by_steps <= seconds)).any():
             logs[near] = self._stepped(times[near], tail)
         return np.minimum(logs, 0)

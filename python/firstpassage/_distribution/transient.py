@@ -82,6 +82,11 @@ class Transient:
     def system(self) -> System:
         return System(self.edges, self.inner)
 
+    @property
+    def ordering_seconds(self) -> float:
+        """What it may cost merely to learn the size of the elimination."""
+        return 3e-6 * len(self.edges.dest)
+
     @cached_property
     def resolvents(self) -> Resolvents:
         return Resolvents(self.edges)

@@ -5,7 +5,8 @@ The last state of the edges is a sink, which keeps what it gets. No other state 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,11 +14,17 @@ import numpy as np
 
 from firstpassage import _native
 from firstpassage._solvers.edges import Edges
+from firstpassage._solvers.solver import TOLERANCE, Solver
 from firstpassage._solvers.system import System
 from firstpassage._solvers.wide import Floats, Wide
 
 # Underflow in doubles changes `M` by less than 2^−900 times the fastest rate over σ.
 _BITS_IN_DOUBLES = 820
+# A search for modes takes about this many products, each iterated in so many seconds an edge.
+_PRODUCTS, _ITERATED_SECONDS = 50, 5e-7
+# On this few states even a dense elimination is cheap.
+_FEW_STATES = 2000
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -32,8 +39,13 @@ class Resolvent:
         parts = self.native.polynomials(law.parts, power, list(weights), (1, np.inf))
         return Wide(*parts).reshape(len(weights), -1)
 
-    def move(self, law: Wide) -> Wide:
-        return self.polynomials(law, 1, [np.ones(1)])[0]
+
+@dataclass(frozen=True)
+class Mover:
+    """`move` applies `M` to the states before the sink, with a relative error of `noise`."""
+
+    move: Callable[[Wide], Wide]
+    noise: float
 
 
 class Resolvents:
@@ -57,8 +69,18 @@ class Resolvents:
         return Edges.from_rows(self._offsets, self._dest, rates[self._order])
 
     @cached_property
+    def _planned(self) -> System | MemoryError:
+        try:
+            return System(self.shifted(Wide(1.0)), self.inner)
+        except MemoryError as too_large:
+            return too_large
+
+    @property
     def _system(self) -> System:
-        return System(self.shifted(Wide(1.0)), self.inner)
+        """Ordering the states is slow, so its refusal is remembered too."""
+        if isinstance(self._planned, MemoryError):
+            raise self._planned
+        return self._planned
 
     def in_doubles(self, shift: Wide, depth: float) -> bool:
         """Whether doubles keep the entries of a law that are `2**−depth` of its largest."""
@@ -70,6 +92,36 @@ class Resolvents:
         slowdown = 1 if doubles else 6
         each = 1.2e-9 * entries * slowdown + 5e-8 * size + 2e-5
         return 1e-3 + (1e-10 * products + 1e-8 * entries) * slowdown + solves * each
+
+    def route(self, method: str) -> str:
+        """The method for a search for modes: "auto" remains only where iteration seems quicker."""
+        if method != "auto":
+            return method
+        iterating = _PRODUCTS * _ITERATED_SECONDS * len(self._dest)
+        with contextlib.suppress(MemoryError):
+            if len(self.inner) <= _FEW_STATES or self.seconds(_PRODUCTS, doubles=True) < iterating:
+                return "eliminate"
+        return method
+
+    def mover(self, shift: Wide, depth: float, method: str) -> Mover:
+        """For laws whose entries matter down to `2**−depth` of the largest."""
+        sink = Wide([0.0])
+        if self.route(method) == "eliminate":
+            resolvent = self.at(shift, doubles=self.in_doubles(shift, depth))
+
+            def eliminated(law: Wide) -> Wide:
+                return resolvent.polynomials(Wide.concatenate([law, sink]), 1, [np.ones(1)])[0, :-1]
+
+            return Mover(eliminated, _ROUNDING)
+        solver = Solver(self.shifted(shift), self.inner, method)
+
+        def iterated(law: Wide) -> Wide:
+            law = Wide.concatenate([law, sink])
+            signs = [abs(law).where(side) for side in (law.mantissa > 0, law.mantissa < 0)]
+            gained, lost = solver.solve_all(signs, transposed=True)
+            return (gained - lost)[:-1] * shift
+
+        return Mover(iterated, TOLERANCE)
 
     def at(self, shift: Wide, *, doubles: bool) -> Resolvent:
         edges, parts = self.shifted(shift), shift.reshape(1).parts
