@@ -3,9 +3,9 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 PIP := $(BIN)/python -m pip install --quiet
-ENGINE := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -name '*.rs' -o -name Cargo.toml)
+ENGINE := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -name '*.rs' -o -name '*.c' -o -name Cargo.toml)
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench wheel
 
 demo: .venv/built
 	$(BIN)/firstpassage reproduce
@@ -13,6 +13,9 @@ demo: .venv/built
 test: .venv/built .venv/group-test
 	cargo test --release --locked --package firstpassage-engine
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
+
+test-all: test
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet -m slow
 
 lint: .venv/built .venv/group-test .venv/group-lint
 	$(BIN)/ruff check
@@ -27,6 +30,11 @@ bench: .venv/built .venv/group-bench
 	-$(PIP) --only-binary :all: pypardiso
 	-$(PIP) --only-binary :all: 'stormpy>=2'
 	$(BIN)/python benches/compare.py $(ROWS)
+
+# Zig links against an old glibc, so the wheel runs on clusters with older systems.
+wheel: .venv/group-wheel
+	PATH="$(BIN):$$PATH" maturin build --release --locked --zig --compatibility manylinux_2_17 --out dist
+	$(BIN)/auditwheel show dist/*manylinux_2_17*.whl
 
 .venv/created:
 	$(PYTHON) -m venv .venv

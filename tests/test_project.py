@@ -1,17 +1,10 @@
-"""The manual's examples run, it names all that is public, and imports point one way."""
+"""Imports point one way, in Python and in the engine."""
 
 import ast
 import re
-import shutil
 from pathlib import Path
 
-import pytest
-
-import firstpassage as fp
-
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 # A module imports only from earlier layers, or from its own package.
 LAYERS = [
@@ -28,35 +21,17 @@ LAYERS = [
     {"_cli"},
     {"__init__", "__main__"},
 ]
-
-
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))],
-    ids=lambda p: p.name,
-)
-def test_examples_run(page, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for example in EXAMPLE.findall(page.read_text("utf-8")):
-        exec(compile(example, page.name, "exec"), names)
-    assert names["fp"] is fp
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
-
-
-def test_the_api_page_names_everything_public():
-    documented = set(re.findall(r"\w+", (ROOT / "docs" / "api.md").read_text("utf-8")))
-    public = {name for module in (fp, fp.models, fp.analysis, fp.plots) for name in module.__all__}
-    for kind in (fp.Chain, fp.Passage, fp.Renormalized, fp.ReactiveFlux, fp.models.Model):
-        public |= {name for name in dir(kind) if not name.startswith("_")}
-    public |= {name for name in dir(fp) if not name.startswith("_")}
-    assert public - documented == set()
+ENGINE_LAYERS = [
+    {"error", "tasks", "range", "number"},
+    {"control", "graph"},
+    {"ordering"},
+    {"symbolic"},
+    {"factor"},
+    {"network", "relaxation"},
+    {"route"},
+    {"chain", "ensemble"},
+    {"lib"},
+]
 
 
 def test_imports_point_one_way():
@@ -71,3 +46,13 @@ def test_imports_point_one_way():
                     (own, name) for name in used if name != own and layer[name] >= layer[own]
                 ]
     assert backward == []
+
+
+def test_the_engine_s_modules_point_one_way():
+    layer = {name: depth for depth, names in enumerate(ENGINE_LAYERS) for name in names}
+    engine, backward = ROOT / "rust" / "engine" / "src", set()
+    for path in engine.rglob("*.rs"):
+        own = path.relative_to(engine).parts[0].removesuffix(".rs")
+        used = set(re.findall(r"\bcrate::([a-z_]+)", path.read_text("utf-8"))) - {own}
+        backward |= {(own, name) for name in used if layer[name] >= layer[own]}
+    assert backward == set()

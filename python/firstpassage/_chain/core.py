@@ -43,7 +43,7 @@ class ChainCore:
 
     @property
     def states(self) -> LabelArray:
-        """The labels."""
+        """The states' labels, in the order of every array that the chain returns."""
         return self._labels.array
 
     @property
@@ -64,6 +64,7 @@ class ChainCore:
 
     @property
     def edge_count(self) -> int:
+        """The number of ordered pairs of different states that have a positive rate."""
         return len(self._edges.dest)
 
     @property
