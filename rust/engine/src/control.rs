@@ -1,6 +1,7 @@
 //! Threads, memory and cancellation: what a computation may use, and how it is stopped.
 
 use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -72,7 +73,11 @@ impl Control {
         pool.in_place_scope(|scope| {
             scope.spawn(move |_| {
                 let _open = sender;
-                work();
+                if let Err(cause) = catch_unwind(AssertUnwindSafe(work))
+                    && !cause.is::<Error>()
+                {
+                    resume_unwind(cause);
+                }
             });
             while receiver.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
                 if !self.is_cancelled() && !keep_going(self.finished.load(Relaxed)) {
@@ -140,6 +145,15 @@ impl Control {
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
         if self.is_cancelled() { Err(Error::Interrupted) } else { Ok(()) }
+    }
+
+    /// [`Self::check`] for the inner loops of work that holds nothing beyond the call. It unwinds,
+    /// silently, to [`Self::run`], so that those loops need not return a `Result`.
+    #[inline(always)]
+    pub(crate) fn leave_if_cancelled(&self) {
+        if self.is_cancelled() {
+            resume_unwind(Box::new(Error::Interrupted));
+        }
     }
 
     pub(crate) fn count_finished(&self, samples: usize) {

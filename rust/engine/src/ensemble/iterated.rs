@@ -14,7 +14,7 @@ use crate::number::{MAX_WIDTH, Scalar, Wide, sum};
 use crate::route::block::Block;
 use crate::route::costs;
 use crate::route::iteration::{Iteration, Ladder};
-use crate::route::parts::Effort;
+use crate::route::parts::{Effort, Team};
 
 /// For each solve. The second moment takes two.
 const TOLERANCE: f64 = 4.5e-10;
@@ -44,7 +44,8 @@ impl<'a> Iterated<'a> {
         let rate = |state: usize, edge: usize| weights.rate(state, edge, graph.dest(edge));
         let (mut block, states) =
             Block::reached(graph, problem.inner.len(), problem.start, rate, self.control)?;
-        let mut effort = Effort { control: self.control, threads: 1, seconds: self.seconds };
+        let mut effort =
+            Effort { team: Team { control: self.control, threads: 1 }, seconds: self.seconds };
         let mut iteration =
             Iteration { block: &mut block, ladder: self.ladder, effort: &mut effort };
         let mut solve =

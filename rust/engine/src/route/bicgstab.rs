@@ -116,7 +116,7 @@ impl Bicgstab {
     pub fn solve(&mut self, operator: &mut dyn Operator, goal: Goal, effort: &mut Effort) -> f64 {
         let Self { residual, weights, solution, shadow, direction, image, half_image, .. } = self;
         let sets = residual.len() / SLOTS;
-        let parts = effort.threads.min(sets / LEAST_PART).max(1);
+        let parts = effort.team.threads.min(sets / LEAST_PART).max(1);
         let passes = Passes { sets, parts, columns: self.columns };
         // A shadow that is a fixed jumble of signs avoids the breakdowns of a smooth one.
         for (i, (entry, weight)) in shadow.iter_mut().zip(weights.iter()).enumerate() {

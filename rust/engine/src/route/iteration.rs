@@ -91,7 +91,7 @@ impl Iteration<'_, '_> {
     ) -> Option<(Vec<Weight>, Route, f64)> {
         let (depth, seconds) = (self.block.depth, self.krylov_seconds());
         self.block.rows.replace_last_row(source);
-        let into = Rows::transposed(self.block.rows.view(), self.effort.threads);
+        let into = Rows::transposed(self.block.rows.view(), self.effort.team);
         let circuit = Circuit::new(self.block.rows.view(), into.view(), None)?;
         let attempt = |effort: &mut Effort| seidel::forward(&circuit, depth, tolerance, effort);
         if let Some((law, bound)) = self.effort.within(seconds, Route::Krylov, attempt) {
@@ -118,7 +118,7 @@ impl Iteration<'_, '_> {
                 b.get(state).filter(|b| !b.is_zero()).inspect(|&&b| into.push(hub as u32, b));
                 into.close_row();
             }
-            let out = Rows::transposed(into.view(), self.effort.threads);
+            let out = Rows::transposed(into.view(), self.effort.team);
             let circuit = Circuit::new(out.view(), into.view(), Some(&law))?;
             let (solution, second) = aggregate(&circuit, coarsest, tolerance / 2.1, self.effort)?;
             found.columns.push(over_hub(&solution).collect());

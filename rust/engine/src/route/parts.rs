@@ -18,18 +18,30 @@ pub(crate) fn runs(graph: Graph<'_>, rows: usize, threads: usize) -> Vec<Range<u
     (0..count).map(|part| cut(part)..end(part + 1)).collect()
 }
 
+/// Who works on one iteration. An ensemble gives each sample a single thread.
+#[derive(Clone, Copy)]
+pub(crate) struct Team<'a> {
+    pub control: &'a Control,
+    pub threads: usize,
+}
+
+impl<'a> Team<'a> {
+    pub fn whole(control: &'a Control) -> Self {
+        Self { control, threads: control.threads() }
+    }
+}
+
 /// What one iteration may use. Its time is counted from the work done, never from a clock, so
 /// that the same question always takes the same route.
 pub(crate) struct Effort<'a> {
-    pub control: &'a Control,
-    pub threads: usize,
+    pub team: Team<'a>,
     /// Predicted seconds that remain, on one thread.
     pub seconds: f64,
 }
 
 impl<'a> Effort<'a> {
     pub fn new(control: &'a Control, seconds: f64) -> Self {
-        Self { control, threads: control.threads(), seconds }
+        Self { team: Team::whole(control), seconds }
     }
 
     /// Tries a route for at most `seconds`, and for at most half of what remains.
@@ -41,7 +53,7 @@ impl<'a> Effort<'a> {
     ) -> Option<T> {
         let granted = seconds.min(self.seconds / 2.0);
         (granted > 0.0).then_some(())?;
-        self.control.begin(route.name(), 1.0);
+        self.team.control.begin(route.name(), 1.0);
         let mut part = Self { seconds: granted, ..*self };
         let result = attempt(&mut part);
         self.seconds -= granted - part.seconds;
@@ -51,7 +63,7 @@ impl<'a> Effort<'a> {
     /// Whether to go on after work of this length.
     pub fn spend(&mut self, seconds: f64) -> bool {
         self.seconds -= seconds;
-        self.seconds > 0.0 && !self.control.is_cancelled()
+        self.seconds > 0.0 && !self.team.control.is_cancelled()
     }
 }
 

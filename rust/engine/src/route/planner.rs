@@ -121,12 +121,12 @@ impl Planner {
         effort: &mut Effort,
     ) -> Result<Option<Found>> {
         let (states, edges) = (self.block.states(), self.block.edges());
-        effort.control.require(costs::iteration_bytes(states, edges, columns.len()))?;
+        effort.team.control.require(costs::iteration_bytes(states, edges, columns.len()))?;
         let ladder = if let Method::Only(ladder) = self.method { ladder } else { Ladder::WHOLE };
         let found = Iteration { block: &mut self.block, ladder, effort }
             .solve(columns, transposed, tolerance);
         self.block.rows.replace_last_row([]);
-        effort.control.check()?;
+        effort.team.control.check()?;
         Ok(found)
     }
 

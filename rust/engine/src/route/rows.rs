@@ -1,6 +1,6 @@
 //! A network that owns its arrays, built a row at a time.
 
-use super::parts::runs;
+use super::parts::{Team, runs};
 use crate::graph::OwnedGraph;
 use crate::network::Network;
 use crate::number::Wide;
@@ -86,7 +86,7 @@ impl Rows {
     }
 
     /// The same edges, listed by the state that they enter.
-    pub fn transposed(network: Network<'_>, threads: usize) -> Self {
+    pub fn transposed(network: Network<'_>, team: Team<'_>) -> Self {
         let graph = network.graph;
         let (states, edges) = (graph.states(), graph.edge_count());
         let mut offsets = vec![0u32; states + 1];
@@ -98,7 +98,7 @@ impl Rows {
             exponents: network.exponents.map(|_| vec![0.0; edges]),
         };
         // Each thread reads every edge, and writes those that enter its own states.
-        let parts = runs(rows.graph.view(), states, threads);
+        let parts = runs(rows.graph.view(), states, team.threads);
         let (offsets, mut ends) = (&rows.graph.offsets, rows.graph.dest.as_mut_slice());
         let (mut mantissas, mut exponents) =
             (rows.mantissas.as_mut_slice(), rows.exponents.as_deref_mut().unwrap_or_default());
@@ -112,6 +112,7 @@ impl Rows {
             let mut cursors: Vec<u32> =
                 offsets[run.clone()].iter().map(|o| o - offsets[run.start]).collect();
             for source in 0..states {
+                team.control.leave_if_cancelled();
                 for (edge, &dest) in graph.edges(source).zip(graph.neighbours(source)) {
                     if let Some(cursor) = cursors.get_mut((dest as usize).wrapping_sub(run.start)) {
                         let slot = std::mem::replace(cursor, *cursor + 1) as usize;

@@ -54,6 +54,7 @@ impl Stage {
             let (mut terms, mut imbalances) =
                 (Terms::with_capacity(states, into.edge_count()), Vec::new());
             for j in survey.order.iter().map(|&j| j as usize).filter(|&j| is_own(j)) {
+                level.team.control.leave_if_cancelled();
                 terms.restart(j);
                 let mut inflow = 0.0;
                 for edge in into.edges(j) {
@@ -197,24 +198,18 @@ pub(super) struct Frozen {
 }
 
 /// The stages from `level` down to one that a single group would hold.
-fn build(
-    level: Level<'_>,
-    law: &[Rough],
-    survey: Option<Survey>,
-    stages: &mut Vec<Stage>,
-    effort: &Effort,
-) {
+fn build(level: Level<'_>, law: &[Rough], survey: Option<Survey>, stages: &mut Vec<Stage>) {
     let is_finest = stages.is_empty();
     let survey = survey.unwrap_or_else(|| {
         let leaders = level.leaders(law);
         Survey { order: level.order(law, &leaders), groups: level.groups(law, &leaders) }
     });
     let (mut stage, groups) = (Stage::new(level, law, &survey, is_finest), survey.groups);
-    if groups.count() == 1 || effort.control.is_cancelled() {
+    if groups.count() == 1 {
         return stages.push(stage);
     }
     let (coarse, slots) = level.coarsen(law, &groups, true);
-    let next = coarse.level(level.threads);
+    let next = coarse.level(level.team);
     stage.restrictions = each(slots.into_iter().zip(&coarse.pieces), |(slots, piece)| {
         let mut terms = Terms::default();
         let share_of = |(edge, slot): (u32, u32)| {
@@ -235,13 +230,13 @@ fn build(
     stage.visits = visits(level, next);
     stage.group_of = groups.of_state;
     stages.push(stage);
-    build(next, &vec![Rough::ONE; next.states()], None, stages, effort);
+    build(next, &vec![Rough::ONE; next.states()], None, stages);
 }
 
 impl Frozen {
-    pub fn new(level: Level<'_>, base: &[Rough], survey: Option<Survey>, effort: &Effort) -> Self {
+    pub fn new(level: Level<'_>, base: &[Rough], survey: Option<Survey>) -> Self {
         let mut stages = Vec::new();
-        build(level, base, survey, &mut stages, effort);
+        build(level, base, survey, &mut stages);
         let seconds = stages.iter().rev().fold(0.0, |coarser, stage| {
             costs::sweep(stage.states, stage.terms()) + stage.visits as f64 * coarser
         });

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::groups::Groups;
 use super::rough::Rough;
 use crate::graph::{Graph, NONE, OwnedGraph};
-use crate::route::parts::runs;
+use crate::route::parts::{Team, runs};
 use crate::tasks::each;
 
 /// A state whose flow is this many doublings below its leader's merely follows it.
@@ -18,7 +18,7 @@ pub(super) struct Level<'a> {
     pub rates: &'a [Rough],
     /// `Wout`.
     pub totals: &'a [Rough],
-    pub threads: usize,
+    pub team: Team<'a>,
 }
 
 /// A level that owns its arrays.
@@ -31,8 +31,8 @@ pub(super) struct Coarse {
 }
 
 impl Coarse {
-    pub fn level(&self, threads: usize) -> Level<'_> {
-        Level { into: self.into.view(), rates: &self.rates, totals: &self.totals, threads }
+    pub fn level<'a>(&'a self, team: Team<'a>) -> Level<'a> {
+        Level { into: self.into.view(), rates: &self.rates, totals: &self.totals, team }
     }
 }
 
@@ -43,9 +43,10 @@ pub(super) struct Survey {
 }
 
 /// `Wout` of each state.
-pub(super) fn totals(into: Graph<'_>, rates: &[Rough]) -> Vec<Rough> {
+pub(super) fn totals(into: Graph<'_>, rates: &[Rough], team: Team<'_>) -> Vec<Rough> {
     let mut totals = vec![Rough::NOTHING; into.states()];
     for (edge, &rate) in rates.iter().enumerate() {
+        team.control.leave_if_cancelled();
         let total = &mut totals[into.dest(edge)];
         *total = *total + rate;
     }
@@ -74,6 +75,7 @@ impl Level<'_> {
     /// The rates into a state, with their sources.
     #[inline(always)]
     fn inflows(&self, state: usize) -> impl Iterator<Item = (&Rough, &u32)> {
+        self.team.control.leave_if_cancelled();
         self.rates[self.into.edges(state)].iter().zip(self.into.neighbours(state))
     }
 
@@ -99,7 +101,7 @@ impl Level<'_> {
 
     pub fn leaders(&self, law: &[Rough]) -> Leaders {
         let of_run = |run: Range<usize>| run.map(|state| self.largest_inflow(state, law)).collect();
-        each::<_, Leaders>(runs(self.into, self.states(), self.threads), of_run).concat()
+        each::<_, Leaders>(runs(self.into, self.states(), self.team.threads), of_run).concat()
     }
 
     /// Orders states after the sources of their strong inflows, as far as cycles allow. Where
@@ -138,7 +140,7 @@ impl Level<'_> {
     /// The groups that each thread works on.
     pub fn shares(&self, groups: &Groups) -> Vec<Range<usize>> {
         let first = |state: usize| groups.members.view().first_row_from(state);
-        let parts = runs(self.into, self.states(), self.threads).into_iter();
+        let parts = runs(self.into, self.states(), self.team.threads).into_iter();
         parts.map(|run| first(run.start)..first(run.end)).collect()
     }
 
@@ -159,6 +161,7 @@ impl Level<'_> {
                 for edge in
                     members.neighbours(group).iter().flat_map(|&j| self.into.edges(j as usize))
                 {
+                    self.team.control.leave_if_cancelled();
                     let source = self.into.dest(edge);
                     let from = groups.of_state[source];
                     if from as usize != group {
@@ -192,7 +195,7 @@ impl Level<'_> {
             rates.extend(flows);
             ranges.push(first..rates.len());
         }
-        let totals = totals(into.view(), &rates);
+        let totals = totals(into.view(), &rates, self.team);
         (Coarse { into, rates, totals, pieces: ranges }, slots)
     }
 }

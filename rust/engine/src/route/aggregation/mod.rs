@@ -58,14 +58,13 @@ fn regroup(
     let before = law.to_vec();
     let in_turn = || (0..level.states() as u32).collect();
     level.sweep(law, &last.take().map_or_else(in_turn, |survey| survey.order));
-    effort.spend(0.0).then_some(())?;
     let leaders = level.leaders(law);
     let correct = || {
         let groups = level.groups(law, &leaders);
         let mut factors = vec![Rough::ONE; groups.count()];
         if groups.count() > 1 {
             let (coarse, _) = level.coarsen(law, &groups, false);
-            let (next, mut survey) = (coarse.level(level.threads), None);
+            let (next, mut survey) = (coarse.level(level.team), None);
             for _ in 0..visits(level, next) {
                 if regroup(next, &mut factors, &mut survey, coarsest, effort)? < 0.5 {
                     break;
@@ -74,8 +73,8 @@ fn regroup(
         }
         Some((groups, factors))
     };
-    let (order, corrected) = both(level.threads > 1, || level.order(law, &leaders), correct);
-    let (groups, factors) = corrected.filter(|_| effort.spend(0.0))?;
+    let (order, corrected) = both(level.team.threads > 1, || level.order(law, &leaders), correct);
+    let (groups, factors) = corrected?;
     for (own, &group) in law.iter_mut().zip(&groups.of_state) {
         *own = *own * factors[group as usize];
     }
@@ -93,16 +92,17 @@ pub(crate) fn aggregate(
     tolerance: f64,
     effort: &mut Effort,
 ) -> Option<(Vec<Weight>, f64)> {
-    effort.control.begin(Route::Aggregation.name(), 1.0);
+    effort.team.control.begin(Route::Aggregation.name(), 1.0);
     let into = circuit.into.graph;
     let mut rates = Vec::with_capacity(into.edge_count());
     for j in 0..into.states() {
+        effort.team.control.leave_if_cancelled();
         rates.extend(
             into.edges(j).map(|edge| Rough::of_weight(circuit.rate(circuit.into, edge, j))),
         );
     }
-    let totals = level::totals(into, &rates);
-    let level = Level { into, rates: &rates, totals: &totals, threads: effort.threads };
+    let totals = level::totals(into, &rates, effort.team);
+    let level = Level { into, rates: &rates, totals: &totals, team: effort.team };
     let (mut guess, mut survey) = (vec![Rough::ONE; into.states()], None);
     let mut settled = SETTLED;
     for _ in 0..MOST_FREEZES {
@@ -114,14 +114,14 @@ pub(crate) fn aggregate(
             (least, waited) = if moved < least { (moved, 0) } else { (least, waited + 1) };
         }
         settled /= 3.0;
-        let mut frozen = Frozen::new(level, &guess, survey.take(), effort);
+        let mut frozen = Frozen::new(level, &guess, survey.take());
         let (changes, left) = frozen.changes(1e-8, effort);
         if left < 1.0 {
             let mut law: Vec<Weight> =
                 guess.iter().zip(changes).map(|(x, &u)| x.to_weight().changed(u)).collect();
             if left < 1e-4
                 && changes.iter().all(|change| (-0.999..1e3).contains(change))
-                && let Some(tree) = Tree::new(circuit, &law, effort.control)
+                && let Some(tree) = Tree::new(circuit, &law, effort.team.control)
                 && let Some(bound) = refine(circuit, tree, &mut law, &mut frozen, tolerance, effort)
             {
                 return Some((law, bound));

@@ -12,8 +12,9 @@ use std::ops::Range;
 
 use super::tree::{Branch, DRIFT, Tree};
 use super::{Circuit, Weight};
+use crate::control::Control;
 use crate::number::prefetch;
-use crate::route::parts::runs;
+use crate::route::parts::{Team, runs};
 use crate::tasks::each;
 
 const LIMB_BITS: i64 = 32;
@@ -150,13 +151,14 @@ impl Ledger<'_> {
         }
     }
 
-    fn page(&self, run: Range<usize>) -> Page {
+    fn page(&self, run: Range<usize>, control: &Control) -> Page {
         let (limbs, excess) = (vec![0; self.limbs], Vec::with_capacity(run.len()));
         let mut page = Page { limbs, excess, total: 0.0, open: Vec::new(), closed: Vec::new() };
         let spans_start = |branch: &&Branch| branch.end as usize > run.start;
         let mut earlier: Vec<&Branch> =
             self.branches[..run.start].iter().skip(1).filter(spans_start).collect();
         for place in run {
+            control.leave_if_cancelled();
             self.look_ahead(place);
             let branch = self.branches[place];
             if place > 0 {
@@ -233,15 +235,15 @@ pub(super) fn audit(
     circuit: &Circuit<'_>,
     tree: &Tree,
     law: &[Weight],
-    threads: usize,
+    team: Team<'_>,
 ) -> Option<Audit> {
     assert!(tree.suits(law));
     let (least, most) = circuit.flow_span(law)?;
     let origin = least - BELOW as i64 * LIMB_BITS;
     let limbs = ((most - origin) / LIMB_BITS) as usize + 2;
     let ledger = Ledger { circuit, law, branches: &tree.branches, origin, limbs };
-    let parts = runs(circuit.out.graph, law.len(), threads);
-    let mut pages = each(parts, |run| ledger.page(run)).into_iter();
+    let parts = runs(circuit.out.graph, law.len(), team.threads);
+    let mut pages = each(parts, |run| ledger.page(run, team.control)).into_iter();
     let mut page = pages.next()?;
     pages.for_each(|next| ledger.append(&mut page, next));
 

@@ -12,7 +12,7 @@ mod weight;
 pub(crate) use ledger::Excess;
 pub(crate) use weight::Weight;
 
-use super::parts::Effort;
+use super::parts::{Effort, Team};
 use super::rows::Rows;
 use crate::control::Control;
 use crate::error::{Result, ensure};
@@ -118,9 +118,9 @@ pub fn flow_bound(network: Network<'_>, guess: &[Wide], control: &Control) -> Re
     network.expect_states(guess.len())?;
     ensure(guess.iter().all(|value| value.mantissa() > 0.0), "a guess must be positive")?;
     let law: Vec<Weight> = guess.iter().copied().map(Weight::of_wide).collect();
-    let into = Rows::transposed(network, control.threads());
+    let into = Rows::transposed(network, Team::whole(control));
     let audit = Circuit::new(network, into.view(), None).and_then(|circuit| {
-        ledger::audit(&circuit, &Tree::new(&circuit, &law, control)?, &law, control.threads())
+        ledger::audit(&circuit, &Tree::new(&circuit, &law, control)?, &law, Team::whole(control))
     });
     Ok(audit.map_or(f64::INFINITY, |audit| audit.bound))
 }
@@ -137,13 +137,13 @@ pub(crate) fn refine(
     let (mut least, mut setbacks) = (f64::INFINITY, 0);
     for _ in 0..MOST_ROUNDS {
         if !tree.suits(law) {
-            tree = Tree::new(circuit, law, effort.control)?;
+            tree = Tree::new(circuit, law, effort.team.control)?;
         }
-        let audit = ledger::audit(circuit, &tree, law, effort.threads)?;
+        let audit = ledger::audit(circuit, &tree, law, effort.team)?;
         if audit.bound <= tolerance {
             return Some(audit.bound);
         }
-        effort.control.reach(
+        effort.team.control.reach(
             (audit.total / circuit.states() as f64).ln()
                 / (tolerance / circuit.states() as f64).ln(),
         );

@@ -88,7 +88,7 @@ impl<const W: usize> Problem<'_, W> {
         tolerance: f64,
         effort: &mut Effort,
     ) -> Option<(Vec<f64>, f64)> {
-        let sweeps = Sweeps::new(self.out, self.scales, effort.threads);
+        let sweeps = Sweeps::new(self.out, self.scales, effort.team.threads);
         let mut steps = Steps::<W>::new(sweeps, self.scales.len(), depth);
         let (mut x, mut slack) = (vec![0.0; b.len()], vec![0.0; b.len()]);
         let first = |x: &[f64], out: &mut [f64]| self.residual(x, b, out, &mut []);
@@ -148,7 +148,7 @@ pub(crate) fn backward(
         let scaled =
             |slot: usize| entry(slot / width, slot % width).shifted(shifts[slot % width]).narrow();
         let b: Vec<f64> = (0..count * width).map(scaled).collect();
-        let (scales, threads) = (scales.as_slice(), effort.threads);
+        let (scales, threads) = (scales.as_slice(), effort.team.threads);
         let (x, bound) = if width == 1 {
             Problem::<1> { out, scales, threads }.solve(&b, depth, tolerance, effort)?
         } else {

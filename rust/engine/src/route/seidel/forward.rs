@@ -93,7 +93,7 @@ pub(crate) fn forward(
 ) -> Option<(Vec<Weight>, f64)> {
     let (count, into) = (circuit.states(), circuit.into);
     let scales: Vec<f64> = (0..count).map(|i| circuit.out.total(i).recip().narrow()).collect();
-    let mut steps = Steps::new(Sweeps::new(into, &scales, effort.threads), count, depth);
+    let mut steps = Steps::new(Sweeps::new(into, &scales, effort.team.threads), count, depth);
     let residual = |x: &[f64], out: &mut [f64]| {
         let totals = out.iter_mut().zip(x).zip(&scales).enumerate();
         for (j, ((out, own), scale)) in totals {
@@ -108,8 +108,8 @@ pub(crate) fn forward(
     let mut law: Vec<Weight> = x.iter().map(|&value| Weight::new(value, 0)).collect();
     let mut stepper = Stepper { steps, scales };
     // A certificate costs several sweeps, so the first is put off until it is likely to hold.
-    let expected = SPREADING * stepper.load_imbalances(circuit, &x, effort.threads);
-    let (control, first, is_shared) = (effort.control, law.clone(), effort.threads > 1);
+    let expected = SPREADING * stepper.load_imbalances(circuit, &x, effort.team.threads);
+    let (control, first, is_shared) = (effort.team.control, law.clone(), effort.team.threads > 1);
     let plant = || Tree::new(circuit, &first, control);
     let correct = || expected <= tolerance || stepper.apply(&mut law, tolerance / expected, effort);
     let (tree, corrected) = both(is_shared, plant, correct);
