@@ -21,6 +21,7 @@ __all__ = [
     "report",
     "run",
     "sample",
+    "sample_tail",
 ]
 
 if _typing.TYPE_CHECKING:
@@ -31,6 +32,7 @@ if _typing.TYPE_CHECKING:
     from firstpassage._reports.sources import report
     from firstpassage._studies.runs import load, recover, run
     from firstpassage._studies.sampling import sample
+    from firstpassage._studies.tails import sample_tail
 
     __version__: str
 else:
@@ -47,6 +49,7 @@ else:
         "report": "_reports.sources",
         "run": "_studies.runs",
         "sample": "_studies.sampling",
+        "sample_tail": "_studies.tails",
     }
 
     def __getattr__(name: str) -> object:

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 import firstpassage as fp
 from firstpassage import analysis, plots
 from firstpassage._cli import main
+from firstpassage._reports import open_question
 from firstpassage._reports import page as page_parts
 from firstpassage._reports import reproduce as _reproduce
 from firstpassage.analysis._names import with_error
@@ -242,6 +243,8 @@ def test_reproduce_resumes_extends_and_repeats_itself(tmp_path, monkeypatch, cap
         full = {size: 2 * samples for size, samples in quick.items()}
         part = dataclasses.replace(_reproduce.PARTS[name], quick=quick, full=full)
         monkeypatch.setitem(_reproduce.PARTS, name, part)
+    monkeypatch.setattr(open_question, "BOUND_SAMPLES", {4: 100, 8: 100})
+    monkeypatch.setattr(open_question, "TAIL_REPLICAS", {4: 8})
     monkeypatch.chdir(tmp_path)
 
     def printed(*arguments):
@@ -255,7 +258,7 @@ def test_reproduce_resumes_extends_and_repeats_itself(tmp_path, monkeypatch, cap
     fit = analysis.tail_exponent("firstpassage-results/sk", size=6)
     assert re.search(f"N = 6 +{with_error(fit.value, fit.error)} +1.72", full)
     page = Page(tmp_path / "firstpassage-results" / "report.html")
-    assert page.tags.count("img") == 6
+    assert page.tags.count("img") == 8
     assert "from fewer samples: 60 at N = 4, 40 at N = 6" in page.text
 
 

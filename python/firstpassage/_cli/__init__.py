@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from firstpassage._cli import recover, report, reproduce, sample, solve
+from firstpassage._cli import recover, report, reproduce, sample, solve, tail
 
 app = typer.Typer(
     help="First-passage times of Markov chains, by exact state elimination.",
@@ -19,7 +19,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (reproduce.reproduce, sample.sample, report.report, recover.recover, solve.solve):
+for _command in (
+    reproduce.reproduce,
+    sample.sample,
+    tail.tail,
+    report.report,
+    recover.recover,
+    solve.solve,
+):
     app.command()(_command)
 
 

@@ -9,7 +9,11 @@ from typer import Option
 def reproduce(
     full: Annotated[
         bool,
-        Option("--full", help="Take at least the paper's samples: minutes, and 2 GB of disk."),
+        Option(
+            "--full",
+            help="Take at least the paper's samples, and test its conjecture: minutes, and 2 GB of "
+            "disk.",
+        ),
     ] = False,
     out: Annotated[Path, Option(metavar="DIR", help="The folder for samples and figures.")] = Path(
         "firstpassage-results"

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from firstpassage import plots
+from firstpassage._reports import open_question, tables
 from firstpassage._reports import study as report
-from firstpassage._reports import tables
 from firstpassage._reports.page import (
     FIGURES,
     PAGE,
@@ -93,7 +93,9 @@ def reproduce(out: Path, *, full: bool, threads: int | None) -> tuple[Path, list
         models = [part.model(size) for size in counts[name]]
         observables = (part.observable,)
         run(models, counts[name].values(), out / name, observables=observables, threads=threads)
-    return present(out, out, counts)
+    if full:
+        open_question.compute(out, threads)
+    return present(out, out, counts, with_question=full)
 
 
 def is_study(folder: Path) -> bool:
@@ -109,7 +111,11 @@ def is_study(folder: Path) -> bool:
 
 
 def present(
-    folder: Path, out: Path, counts: dict[str, dict[int, int]] | None = None
+    folder: Path,
+    out: Path,
+    counts: dict[str, dict[int, int]] | None = None,
+    *,
+    with_question: bool = True,
 ) -> tuple[Path, list[Block]]:
     """Write the page from the first `counts` samples in `folder`, or from all of them."""
     blocks: list[Block] = []
@@ -175,8 +181,9 @@ def present(
             "Plain diffusion gives nearly the same slope as the walk over these L, so T = 1 alone "
             "does not test ψ = H. The width of the spin model's barrier is not yet a power of N at "
             "these sizes, and 3/2 − 2/η moves with N and the window as η does, so they do not "
-            "decide the conjecture either."
+            "decide the conjecture either. The bounds and far tails of `reproduce --full` test it."
         ),
+        *(open_question.blocks(folder, spins) if with_question else []),
     ]
     page = write_page(out, "Barriers in two disordered systems", blocks + verdict + details)
     save_figure(out, "panels", panels)

@@ -16,11 +16,13 @@ from firstpassage.plots._study import (
     tail_windows,
 )
 from firstpassage.plots._sweep import sweep
+from firstpassage.plots._tail import local_exponent, tail_probability
 
 __all__ = [
     "disconnectivity",
     "distribution",
     "flux_network",
+    "local_exponent",
     "local_slopes",
     "log_time_distribution",
     "populations",
@@ -28,5 +30,6 @@ __all__ = [
     "scaling",
     "sensitivity_network",
     "sweep",
+    "tail_probability",
     "tail_windows",
 ]

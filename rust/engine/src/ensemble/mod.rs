@@ -15,6 +15,7 @@ mod percolation;
 mod problem;
 mod random;
 mod solvers;
+pub mod tail;
 mod weights;
 
 use std::sync::OnceLock;
