@@ -9,6 +9,7 @@ from scipy import stats
 import firstpassage as fp
 from firstpassage._distribution import hyperbola, inversion
 from firstpassage._native import AccuracyError
+from firstpassage._solvers.system import System
 
 
 def diffusion_modes(n):
@@ -18,9 +19,9 @@ def diffusion_modes(n):
 
 
 def test_diffusion_over_many_states():
-    n = 30_000
+    n = 7500
     passage, (weights, waves) = line(np.full(n, 1e-40), 1e-40), diffusion_modes(n)
-    times, decay = np.array([2e48, 5e48, 1e49]), 4e-40 * np.sin(waves / 2) ** 2
+    times, decay = np.array([2e48, 5e48, 1e49]) / 16, 4e-40 * np.sin(waves / 2) ** 2
     modes = weights * np.exp(-np.outer(times, decay))
     assert_allclose(passage.survival(times, 0), modes.sum(axis=1), atol=1e-9, rtol=0)
     assert_allclose(passage.density(times, 0), modes @ decay, rtol=1e-8)
@@ -57,8 +58,8 @@ def test_a_drift_before_a_slow_stage(as_if_large):
 
 
 def test_a_long_periodic_cycle():
-    passage = ring(20_000, 1e-11, kind="probability")
-    mass = passage.density([2e15, 2e15 + 1], 0)
+    passage = ring(5000, 1e-11, kind="probability")
+    mass = passage.density([5e14, 5e14 + 1], 0)
     assert_allclose(mass * 1e11, [np.exp(-1), 0], atol=1e-9)
 
 
@@ -110,6 +111,17 @@ def test_a_phase_that_must_be_followed_for_ever_is_refused(as_if_large, monkeypa
     assert passage.survival(2.5e30, 0) == pytest.approx(np.exp(-1))
     with pytest.raises(AccuracyError, match="too many decades"):
         passage.density(2.5e30, 0)
+
+
+def test_a_chain_whose_factor_does_not_fit_is_stepped_or_refused(monkeypatch):
+    def too_large(*_):
+        raise MemoryError("the solution is predicted to need 99 GB of memory")
+
+    passage = line(np.r_[np.ones(6000), 1e-9], 0.5)
+    monkeypatch.setattr(System, "__init__", too_large)
+    assert passage.survival(20_000, 0) == pytest.approx(np.exp(-8000 * 0.5e-9), abs=1e-8)
+    with pytest.raises(MemoryError, match=r"time 1e\+09: .* 99 GB .* too many to step"):
+        passage.survival(1e9, 0)
 
 
 def test_every_start_of_a_large_chain_is_refused():

@@ -98,6 +98,13 @@ def test_a_small_bias_adds_up_round_a_long_ring():
     assert_allclose(chain.relaxation_time(), 3.579533e8, rtol=2e-7)
 
 
+def test_one_huge_log_rate_does_not_excuse_a_bias_elsewhere():
+    low, high = cycle(3, first=1)
+    logs = np.r_[np.full(3, 1e-3), np.zeros(3), 0, -1e11]
+    with pytest.raises(ValueError, match="irreversible"):
+        E(np.r_[low, high, 0, 1], np.r_[high, low, 1, 0], log_rate=logs).relaxation_time()
+
+
 def test_repeated_modes_of_a_torus_far_below_a_double():
     index = np.arange(400).reshape(20, 20)
     dest = np.concatenate([np.roll(index, by, axis).ravel() for by in (1, -1) for axis in (0, 1)])

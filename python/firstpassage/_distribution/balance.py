@@ -20,6 +20,8 @@ from firstpassage._solvers.wide import Mask, Wide
 _HARMLESS = 2e-10
 # The rounding of a cycle's log rates, in units of the last place of the largest.
 _ROUNDING = 500 * EPSILON
+# A smaller imbalance turns no mode enough to matter before it has decayed.
+_NOTICEABLE = 1e-8
 
 
 class Balance:
@@ -43,7 +45,7 @@ class Balance:
         self.weights = weights[:count]
         mismatch = np.abs((weights[source] * ratios / weights[dest]).log())
         np.maximum.at(self._mismatch, source, np.where(back < 0, np.inf, mismatch))
-        self._rounding = _ROUNDING * (1 + np.abs(rates.log()).max())
+        self._rounding = min(_ROUNDING * (1 + np.abs(rates.log()).max()), _HARMLESS)
 
     @cached_property
     def driven(self) -> Mask:
@@ -63,4 +65,6 @@ class Balance:
 
         Every eigenvalue of the generator has `|Im λ| ≤ |Re λ| n / π` (Dmitriev and Dynkin).
         """
-        return int(np.bincount(self.member)[self.member[self._mismatch > 1e-8]].max(initial=0))
+        return int(
+            np.bincount(self.member)[self.member[self._mismatch > _NOTICEABLE]].max(initial=0)
+        )
