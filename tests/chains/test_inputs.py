@@ -234,6 +234,8 @@ def test_a_frames_columns_are_matched_to_its_rows():
     assert fp.Chain.from_rates(read_back).rates[0, 1] == 0.1
     with pytest.raises(ValueError, match="from_frame"):
         fp.Chain.from_rates(frame.set_axis(["b", "c"], axis=1))
+    with pytest.raises(ValueError, match="from_frame"):
+        fp.Chain.from_rates(pd.crosstab(pd.Series([0, 1]), pd.Series([1, 2])))
     with pytest.warns(UserWarning, match="by position"):
         fp.Chain.from_rates(frame.set_axis(["y", "x"], axis=1))
 

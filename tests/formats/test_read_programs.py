@@ -283,6 +283,8 @@ def test_groups_from_a_file_of_their_own(tmp_path):
     edges = write(tmp_path / "net.csv", "from,to,rate\na,b,1\nb,c,1\n")
     table = write(tmp_path / "groups.csv", "basin;state\nleft;a\nleft;b\nright;c\n")
     assert groups_of(fp.read(edges, labels=table)) == {"left": ["a", "b"], "right": ["c"]}
+    with pytest.warns(UserWarning, match="no state 'A'"):
+        fp.read(edges, labels=write(tmp_path / "slip.csv", "A,left\nb,left\n"))
     model, labels = write(tmp_path / "m.tra", CTMC), write(tmp_path / "other.lab", LABELS)
     assert groups_of(fp.read(model, labels=labels)) == {"init": [0], "all done": [2]}
     assert_refused(edges, "numbers states from 0", labels=labels)

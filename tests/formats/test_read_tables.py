@@ -128,6 +128,7 @@ NUMBERED = {(1, 2): 0.25, (2, 1): 0.5}
         (",Total,b,a\nTotal,2,0.75,1.25\na,1,0.25,0.75\nb,1,0.5,0.5\n", TWO),
         ("from,to,prob\na,b,.25\na Total,,.25\nb,a,.5\nb Total,,.5\nGrand Total,,.75\n", TWO),
         (",b,a,All\na,.25,.75,1\nb,.5,.5,1\nAll,.75,1.25,2\nSum,1.5,2.5,4\n", TWO),
+        ("b,a,\n.25,.75,a\n.5,.5,b\n", TWO),
         ("b,a,state\n.25,.75,a\n.5,０.５,b\n", TWO),
         (",a,b\na,0.5,0.5\nb,-,1\n", {("a", "b"): 0.5}),
         ("from,to,q\na,a,-.25\na,b,.25\nb,a,.5\nb,b,-.5\n", TWO),

@@ -48,7 +48,7 @@ class ChainCore:
 
     @property
     def groups(self) -> Mapping[str, LabelArray]:
-        """Named sets of labels."""
+        """Named sets of labels, from a file or from `groups=`. A name can stand for its set."""
         groups = self._labels.groups
         return MappingProxyType({name: self.states[members] for name, members in groups.items()})
 
@@ -69,11 +69,21 @@ class ChainCore:
 
     @property
     def rates(self) -> sp.csr_array[np.float64]:
-        """The off-diagonal rates, or probabilities over `lag`. Any below 5e-324 is a zero."""
+        """A sparse matrix of the rates between different states, or of probabilities over `lag`.
+
+        A rate below 5e-324 is a zero here, and one above 1e308 raises `OverflowError`. `edges()`
+        gives both as logs.
+        """
         return self._edges.matrix(self._rates().shown(mend="use the log_rate column of edges()"))
 
     def edges(self) -> pl.DataFrame:
-        """A row for each edge: `source`, `dest` and `log_rate`, at any range."""
+        """A frame with a row for each edge: `source`, `dest` and `log_rate`, at any range.
+
+        Labels are integers if they all are, and otherwise text.
+
+        >>> fp.Chain.from_edges(["a"], ["b"], rate=1).edges().rows()
+        [('a', 'b', 0.0)]
+        """
         labels = self._labels.column("source")
         source, dest = labels.gather(self._edges.source()), labels.gather(self._edges.dest)
         return pl.DataFrame({"source": source, "dest": dest, "log_rate": self._rates().log()})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Collection
 from numbers import Real
 from typing import Any
 
@@ -21,28 +22,21 @@ def in_order(matrix: Any, states: Any) -> Any:
     """
     if not hasattr(matrix, "columns") or len(set(np.shape(matrix))) != 1:
         return matrix
-    from firstpassage._formats.request import listed
-    from firstpassage._formats.tables.names import are_made_up, is_total, matching_order
-
-    def is_default(names: list[Any]) -> bool:
-        return are_made_up([str(name) for name in names])
+    from firstpassage._formats.tables.names import is_total, matching_order
 
     values = _checks.doubles(matrix, "the matrix")
-    columns = list(matrix.columns)
-    rows = list(matrix.index) if hasattr(matrix, "iloc") else list(range(len(columns)))
-    wanted = list(states) if np.iterable(states) else []
+    index = getattr(matrix, "index", range(len(values)))
+    rows, columns = list(index), list(matrix.columns)
+    wanted = list(states) if isinstance(states, Collection) else []
     across = matching_order(rows, columns)
-    if across is None and is_default(rows) and not is_default(columns):
-        across = matching_order(wanted, columns)
-    elif across is None and not (is_default(rows) or is_default(columns)):
-        names = f"the frame's rows are {listed(rows)} and its columns are {listed(columns)}"
-        if rows != columns and not set(map(str, rows)).isdisjoint(map(str, columns)):
-            raise ValueError(f"{names}, so they are not the same states; use Chain.from_frame")
-        if rows != columns:
-            warnings.warn(f"{names}, so they were matched by position", stacklevel=3)
+    if across is None and not _is_unlabelled(matrix.columns):
+        if _is_unlabelled(index):
+            across = matching_order(wanted, columns)
+        elif rows != columns:
+            _judge_positions(rows, columns)
     if across is not None:
         values = values[:, across]
-    if not is_default(rows) and (down := matching_order(wanted, rows)) is not None:
+    if not _is_unlabelled(index) and (down := matching_order(wanted, rows)) is not None:
         values = values[np.ix_(down, down)]
     if rows and is_total(str(rows[-1])) and np.allclose(2 * values[-1], values.sum(axis=0)):
         warnings.warn(
@@ -51,6 +45,25 @@ def in_order(matrix: Any, states: Any) -> Any:
             stacklevel=3,
         )
     return values
+
+
+def _is_unlabelled(axis: Any) -> bool:
+    """Whether a side of a frame has only the names that its library gave it."""
+    from firstpassage._formats.tables.names import are_made_up
+
+    names = list(map(str, axis))
+    return are_made_up(names) and names[0] != "1" and getattr(axis, "name", None) is None
+
+
+def _judge_positions(rows: list[Any], columns: list[Any]) -> None:
+    """Labels that differ may still be the same states, unless a shared one is out of place."""
+    from firstpassage._formats.request import listed
+
+    names = f"the frame's rows are {listed(rows)} and its columns are {listed(columns)}"
+    places = {str(name): k for k, name in enumerate(columns)}
+    if any(places.get(str(name), k) != k for k, name in enumerate(rows)):
+        raise ValueError(f"{names}, so they are not the same states; use Chain.from_frame")
+    warnings.warn(f"{names}, so they were matched by position", stacklevel=4)
 
 
 def read_networkx(graph: Any, weight: str | None) -> tuple[list[Any], list[Any], list[Any]]:

@@ -120,7 +120,8 @@ def _warn_of_lookalikes(names: pl.Series, request: Request) -> None:
     keys = names.str.normalize("NFKC").str.to_lowercase().str.replace_all(_UNSEEN, "")
     if keys.n_unique() < len(keys):
         first, second = names.filter(keys == keys.filter(keys.is_duplicated()).min()).sort()[:2]
+        where = request.files[-1] if request.files else request.name
         request.guesses.append(
-            f"{request.name}: the labels {shown(first)} and {shown(second)} look alike but "
+            f"{where}: the labels {shown(first)} and {shown(second)} look alike but "
             "were read as two states; if they are one, spell it one way"
         )

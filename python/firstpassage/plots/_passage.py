@@ -31,6 +31,8 @@ def log_time_distribution(
 
     The area is the probability of arriving after time 0. In discrete time the curve is a histogram
     whose bins hold whole steps. `label` names the curve in a legend.
+
+    Raises `ValueError` if `start` is several states, or if no path arrives after time 0.
     """
     if not isinstance(passage, Passage):
         raise ValueError(f"passage must come from Chain.first_passage, not be {passage!r}")

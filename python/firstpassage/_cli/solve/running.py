@@ -43,8 +43,6 @@ def run(
         raise ValueError("--plot needs a PATHSAMPLE network and several values of --temperature")
     if not question.target and (outputs.table or outputs.plot):
         raise ValueError("--out and --plot describe a passage, so they need a --target")
-    if re.fullmatch("0|-?[1-9][0-9]{0,17}", str(request.rest_to)):
-        request.rest_to = int(str(request.rest_to))
     outputs.check([path])
     if outputs.verbose:
         logging.basicConfig(format="%(message)s")
@@ -54,6 +52,10 @@ def run(
     except ValueError as error:
         raise ValueError(as_flags(str(error))) from None
     outputs.check(request.files)
+    if network.states.dtype != object and re.fullmatch(
+        "0|-?[1-9][0-9]{0,17}", str(request.rest_to)
+    ):
+        request.rest_to = int(str(request.rest_to))
     answers, coldest = _answers(
         network, [*temperatures] or [network.temperature], question, outputs
     )

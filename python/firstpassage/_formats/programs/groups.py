@@ -44,6 +44,7 @@ def _read_table(text: Text, states: Labels) -> dict[str, Labels]:
     separator, own, other = _layout(lines[:_HEAD], places)
     members: list[int] = []
     names: list[str] = []
+    above = None
     for line in lines:
         cells = [*split_line(line.content, separator), *[""] * _WIDEST]
         if cells[own] not in places and (members or cells[own].isdigit() or line == lines[-1]):
@@ -52,12 +53,16 @@ def _read_table(text: Text, states: Labels) -> dict[str, Labels]:
                 "a state of the network, and a group that it is in"
             )
         if cells[own] not in places:
-            text.request.notes.append(f"{text.at(line)}, {shown(line.content)}, names no state")
+            above = line, cells[own], cells[other]
         elif cells[other]:
             members.append(places[cells[own]])
             names.append(cells[other])
     if not members:
         raise ValueError(f"{text.path} names no groups; write lines such as 'state,group'")
+    if above and above[2] and not re.fullmatch(f"{_STATE}|id|name", above[1], re.IGNORECASE):
+        text.request.guesses.append(
+            f"{text.at(above[0])} was skipped as a header, as there is no state {shown(above[1])}"
+        )
     groups, codes = index_labels(pl.Series(names), lambda _: str(text.path), text.request)
     found = np.array(members)
     return {str(name): states[np.unique(found[codes == k])] for k, name in enumerate(groups)}
@@ -77,7 +82,7 @@ def _layout(head: list[Line], places: Container[str]) -> tuple[str, int, int]:
 
     mark, own = max(
         product(SEPARATORS, range(_WIDEST)),
-        key=lambda c: (headed(*c, _STATE), sum(cell in places for cell in cells(*c))),
+        key=lambda c: (headed(c[0], c[1], _STATE), sum(cell in places for cell in cells(*c))),
     )
     others = (column for column in range(_WIDEST) if column != own)
     return mark, own, max(others, key=lambda k: (headed(mark, k, _GROUP), any(cells(mark, k))))

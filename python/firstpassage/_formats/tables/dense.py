@@ -105,14 +105,14 @@ def _match(names: list[str], body: list[list[str]]) -> tuple[int, list[str], int
         if len(labels) > 1 and not is_numbering(labels):
             break
     # The labels may have been added as the last column.
-    last = {row[-1] for row in body if row}
+    last, top = {row[-1] for row in body if row}, names + [""] * short
     if (
         len(last) == len(body) > 1
-        and last <= set(names[:-1])
-        and not (short or any(map(is_entry, last)))
+        and last <= set(top[:-1])
+        and not any(map(is_entry, last))
         and all(is_entry(cell) for row in body for cell in row[:-1])
     ):
-        found.append((len(last), names, len(names) - 1))
+        found.append((len(last), top, len(top) - 1))
     return max(found, key=lambda match: match[0], default=None)
 
 

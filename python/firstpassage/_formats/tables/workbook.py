@@ -135,10 +135,10 @@ def _cells(where: str, data: bytes, name: str, exceptions: dict[tuple[int, int],
         # As text, fastexcel rounds a number to nine decimals.
         rounded = (text.cast(pl.Float64, strict=False) != number).fill_null(False)
         columns.append(number.cast(pl.String).zip_with(rounded, text).to_list())
-    for (row, column), cell in exceptions.items():
+    for (row, column), content in exceptions.items():
         if column >= len(columns) or row >= words.height:
             raise ValueError(f"{where} is damaged; save it again")
-        columns[column][row] = cell
+        columns[column][row] = content
     frame = pl.DataFrame(columns, [(str(k), pl.String) for k in range(len(columns))], orient="col")
     cell = pl.all().str.replace_all(r"[\r\n\t]+", " ")
     # Quotes keep a cell whole, whatever separator is tried. A lone column may be pasted text.
