@@ -112,7 +112,7 @@ def as_text(
         for title, cells in (
             (f"steps that matter most{at} ({change})", step_rows(why.steps, "→")),
             (f"rate-limiting steps{at} ({change} both ways)", step_rows(why.barriers, "⇄")),
-            (f"main pathways{at} (share of the arrivals)", pathway_rows(why)),
+            (f"main pathways{at} (share of the net flux)", pathway_rows(why)),
         ):
             parts += [f"{title}\n{_aligned(cells, 11)}"] if cells else []
     return "\n\n".join(parts)

@@ -128,10 +128,13 @@ def _pathways(answer: Answer, setting: Setting) -> Iterator[Block]:
         return
     yield Note(
         "A pathway is the way that a path takes from its last visit to the start, with its loops "
-        "and detours left out. Its share is the part of all arrivals that it accounts for."
+        "and detours left out. Its share is the part of the net flux into the target that it carries."
     )
     yield Table("", ["share", "pathway"], output.pathway_rows(answer.explanation), wraps=True)
-    caption = "An arrow's number is the net flux along it, over all pathways, drawn or not."
+    caption = (
+        "An arrow's number is the net flux along it, over all pathways, drawn or not. "
+        "It can exceed 100% where paths go round a one-way cycle."
+    )
     yield Picture("the flux", caption, partial(plots.flux_network, setting.flux), wide=True)
 
 
