@@ -42,7 +42,7 @@ def microseconds(model: Model) -> float:
 
 
 def inner_states(model: Model) -> int:
-    graph, start, target, _ = model._layout(whole=False)
+    graph, start, target, _ = model._layout()
     starts = np.arange(len(target)) == start
     return int(np.sum(_native.reached(graph, starts, ~target) & ~target))
 

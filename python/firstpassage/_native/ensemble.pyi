@@ -37,6 +37,14 @@ class Ensemble:
         request: Request,
         resources: _Resources,
     ) -> Self: ...
+    @staticmethod
+    def of_spins(
+        distance: int,
+        disorder: Disorder,
+        dynamics: Dynamics,
+        request: Request,
+        resources: _Resources,
+    ) -> Ensemble: ...
     def seconds_per_sample(self) -> float: ...
     def multiply_adds(self) -> float | None: ...
     def sample(

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from firstpassage import _checks, _forks, _memory
 from firstpassage._solvers.solver import METHODS
+from firstpassage.models import SpinModel
 from firstpassage.models._base import LAST_INDEX, LAST_SEED, Model, Parameter
 
 OBSERVABLES = ("time", "moment_2", "escape", "relaxation_time")
@@ -50,8 +51,10 @@ def check_request(
     ]
     if not names:
         raise ValueError(f"observables is empty; choose from {', '.join(OBSERVABLES)}")
-    if method == "iterate" and "relaxation_time" in names:
-        raise ValueError('method="iterate" gives no relaxation time; use method="auto"')
+    if method == "iterate" and "relaxation_time" in names and not isinstance(model, SpinModel):
+        raise ValueError(
+            'method="iterate" gives a relaxation time only for spin models; use method="auto"'
+        )
     for name in names:
         model._check_observable(name)
     return count, tuple(dict.fromkeys(names))

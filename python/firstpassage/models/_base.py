@@ -154,7 +154,7 @@ class Model(ABC):
         """
         seed = _checks.whole(seed, "seed", 0, LAST_SEED)
         index = _checks.whole(index, "index", 0, LAST_INDEX)
-        layout = self._layout(whole=True)
+        layout = self._layout()
         _memory.require(80.0 * len(layout.graph[1]), f"an instance of {self!r}")
         values = self._values(seed, index)
         (offsets, dest), start, target, avoid = self._placed(layout, values)
@@ -181,8 +181,7 @@ class Model(ABC):
         """Reads a record, which in the first format holds the attributes of that release."""
 
     @abstractmethod
-    def _layout(self, *, whole: bool) -> Layout:
-        """Unless `whole`, edges that no path takes before it is absorbed may be left out."""
+    def _layout(self) -> Layout: ...
 
     @abstractmethod
     def _law(self) -> _native.ensemble.Disorder: ...
@@ -246,10 +245,9 @@ class Model(ABC):
     def _plan(
         self, observable: str, method: str, level: str | None = None
     ) -> _native.ensemble.Ensemble:
-        layout = self._layout(whole=observable == "relaxation_time")
         request = Request(observable, method, level)
         return _native.ensemble.Ensemble(
-            layout, self._disorder, self._dynamics, request, _memory.resources(1)
+            self._layout(), self._disorder, self._dynamics, request, _memory.resources(1)
         )
 
     def _ensemble(self, observable: str, method: str) -> _native.ensemble.Ensemble:

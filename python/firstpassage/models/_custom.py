@@ -91,7 +91,7 @@ class _Drawn(Model):
             return self._draw
         return Callback(self._draw, self._argument, self._count, self._dilution)
 
-    def _layout(self, *, whole: bool) -> Layout:
+    def _layout(self) -> Layout:
         return self._fixed_layout
 
     def _coefficients(self, law: Law) -> tuple[Floats, Floats]:

@@ -15,12 +15,13 @@ from numpy.typing import ArrayLike
 
 from firstpassage import _checks, _memory, _native
 from firstpassage._chain import stored
+from firstpassage._solvers.edges import require_size
 from firstpassage._solvers.wide import Floats
 from firstpassage.models._arguments import Parameter, chance, dynamics
 from firstpassage.models._base import Model, fingerprint
-from firstpassage.models._records import Layout, Origin, Term
+from firstpassage.models._records import Layout, Origin, Request, Term
 
-_MOST_SPINS = 26
+_MOST_SPINS = 28
 
 
 def _spin_count(size: int) -> int:
@@ -49,7 +50,7 @@ class SpinModel(Model):
     One spin flips at a time. Bit `b` of a state's number is set when spin `b` is down.
 
     Args:
-        size: The number of spins, N.
+        size: The number of spins, N, from 2 to 28.
         terms: Tuples of spins, which are numbered from 0. One spin is a field, and two are a bond.
         mean: The mean of the couplings: one number, or one for each term.
         std: Their standard deviation, likewise.
@@ -160,22 +161,30 @@ class SpinModel(Model):
         start = int(values.argmin()) if self.start == "ground" else 0
         return layout._replace(start=start, target=layout.target[np.arange(len(values)) ^ start])
 
-    def _layout(self, *, whole: bool) -> Layout:
+    def _layout(self) -> Layout:
         size: int = self.size
-        _memory.require((40.0 + 16 * size) * 2**size, f"the graph of {self!r}")
+        require_size(2**size, size * 2**size)
+        _memory.require((40.0 + 80 * size) * 2**size, f"an instance of {self!r}")
         states = np.arange(2**size, dtype=np.uint32)
-        down = np.bitwise_count(states)
-        moves = (down < self._distance) | whole
-        offsets = np.concatenate([[0], size * np.cumsum(moves)]).astype(np.uint32)
-        dest = np.bitwise_xor.outer(states[moves], 1 << np.arange(size, dtype=np.uint32))
-        return Layout((offsets, dest.ravel()), 0, down == self._distance, np.zeros(2**size, bool))
+        offsets = size * np.arange(2**size + 1, dtype=np.uint32)
+        dest = np.bitwise_xor.outer(states, 1 << np.arange(size, dtype=np.uint32))
+        target = np.bitwise_count(states) == self._distance
+        return Layout((offsets, dest.ravel()), 0, target, np.zeros_like(target))
+
+    def _plan(
+        self, observable: str, method: str, level: str | None = None
+    ) -> _native.ensemble.Ensemble:
+        request = Request(observable, method, level)
+        return _native.ensemble.Ensemble.of_spins(
+            self._distance, self._disorder, self._dynamics, request, _memory.resources(1)
+        )
 
 
 class SherringtonKirkpatrick(SpinModel):
     """N spins, every pair of them coupled by `j0 / (N − 1) + g / √(N − 1)` with a random `g`.
 
     Args:
-        size: The number of spins, N.
+        size: The number of spins, N, from 2 to 28.
         j0: The ferromagnetic part of the couplings. At 0 the model is a pure spin glass.
         temperature: The T of the rule.
         rule: "metropolis" or "glauber", as for `SpinModel`.

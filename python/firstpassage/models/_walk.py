@@ -72,7 +72,7 @@ class SelfAffineWalk(Model):
     def _restore(self, record: stored.Record) -> None:
         """The parameters say everything."""
 
-    def _layout(self, *, whole: bool) -> Layout:
+    def _layout(self) -> Layout:
         size, shape = self.size, (self.size,) * self.dimension
         _memory.require(600.0 * math.prod(shape), f"the graph and disorder of {self!r}")
         states = np.arange(math.prod(shape), dtype=np.int32).reshape(shape)

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use firstpassage_engine::ensemble::{
     self, CouplingLaw, Couplings, Field, FieldShape, Independent, Key, Method, Model, Observable,
-    Rule, Samples, Term, Variate,
+    Rule, Samples, SpinModel, Term, Variate,
 };
-use firstpassage_engine::{LOG_LIMIT, Level, Wide};
+use firstpassage_engine::{Control, Error, LOG_LIMIT, Level, Wide};
 use numpy::{IntoPyArray, PyArray1, PyReadwriteArray1};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -64,11 +64,53 @@ struct Dynamics {
     temperature: f64,
 }
 
+impl Dynamics {
+    fn rule(&self) -> PyResult<Rule> {
+        let rules = [
+            ("metropolis", Rule::Metropolis),
+            ("glauber", Rule::Glauber),
+            ("trap", Rule::Trap),
+            ("log_rates", Rule::LogRates),
+        ];
+        named(&self.rule, rules)
+    }
+}
+
 #[derive(FromPyObject)]
 struct Request {
     observable: String,
     method: String,
     level: Option<String>,
+}
+
+impl Request {
+    fn plan(
+        &self,
+        py: Python<'_>,
+        resources: Resources,
+        make: impl FnOnce(Observable, Method, &Control) -> Result<ensemble::Ensemble, Error> + Send,
+    ) -> PyResult<Ensemble> {
+        let observables = [
+            ("time", Observable::Time),
+            ("moment_2", Observable::SecondMoment),
+            ("escape", Observable::Escape),
+            ("relaxation_time", Observable::Relaxation),
+        ];
+        let methods = [
+            ("auto", Method::Auto),
+            ("eliminate", Method::Eliminate),
+            ("iterate", Method::Iterate),
+        ];
+        let observable = named(&self.observable, observables)?;
+        let method = named(&self.method, methods)?;
+        let planned = run(py, resources, |control| make(observable, method, control))?;
+        Ok(Ensemble(match &self.level {
+            None => planned,
+            Some(name) => {
+                planned.with_level(named(name, Level::available().map(|l| (l.name(), l)))?)
+            }
+        }))
+    }
 }
 
 fn named<T>(name: &str, choices: impl IntoIterator<Item = (&'static str, T)>) -> PyResult<T> {
@@ -202,44 +244,35 @@ impl Ensemble {
         request: Request,
         resources: Resources,
     ) -> PyResult<Self> {
-        let (Dynamics { rule, temperature }, Request { observable, method, level }) =
-            (dynamics, request);
-        let rules = [
-            ("metropolis", Rule::Metropolis),
-            ("glauber", Rule::Glauber),
-            ("trap", Rule::Trap),
-            ("log_rates", Rule::LogRates),
-        ];
-        let observables = [
-            ("time", Observable::Time),
-            ("moment_2", Observable::SecondMoment),
-            ("escape", Observable::Escape),
-            ("relaxation_time", Observable::Relaxation),
-        ];
-        let methods = [
-            ("auto", Method::Auto),
-            ("eliminate", Method::Eliminate),
-            ("iterate", Method::Iterate),
-        ];
         let model = Model {
             graph: layout.graph.view()?,
             disorder: Arc::clone(&disorder.0),
-            rule: named(&rule, rules)?,
-            temperature,
+            rule: dynamics.rule()?,
+            temperature: dynamics.temperature,
             start: layout.start,
             target: layout.target.as_slice()?,
             avoid: layout.avoid.as_slice()?,
         };
-        let (observable, method) = (named(&observable, observables)?, named(&method, methods)?);
-        let planned = run(py, resources, |control| {
+        request.plan(py, resources, |observable, method, control| {
             ensemble::Ensemble::new(&model, observable, method, control)
-        })?;
-        Ok(Self(match level {
-            None => planned,
-            Some(name) => {
-                planned.with_level(named(&name, Level::available().map(|l| (l.name(), l)))?)
-            }
-        }))
+        })
+    }
+
+    /// Spins that start from code 0, and arrive once `distance` of them have flipped.
+    #[staticmethod]
+    fn of_spins(
+        py: Python<'_>,
+        distance: u32,
+        disorder: &Disorder,
+        dynamics: Dynamics,
+        request: Request,
+        resources: Resources,
+    ) -> PyResult<Self> {
+        let (rule, temperature) = (dynamics.rule()?, dynamics.temperature);
+        let model = SpinModel { disorder: Arc::clone(&disorder.0), rule, temperature, distance };
+        request.plan(py, resources, |observable, method, control| {
+            ensemble::Ensemble::of_spins(model, observable, method, control)
+        })
     }
 
     fn seconds_per_sample(&self) -> f64 {

@@ -10,7 +10,7 @@ use crate::error::{Result, ensure};
 use crate::number::Lanes;
 
 /// The most spins whose states can be listed.
-const MOST_SPINS: u32 = 26;
+const MOST_SPINS: u32 = 28;
 
 /// A set of spins, as a mask, and the law of its coupling.
 #[derive(Debug, Clone, Copy)]
@@ -51,7 +51,7 @@ pub struct Couplings {
 impl Couplings {
     pub fn new(spins: u32, terms: Vec<Term>, law: CouplingLaw) -> Result<Self> {
         ensure((0.0..=1.0).contains(&law.dilution), "the dilution is not a probability")?;
-        ensure(spins <= MOST_SPINS, "there are at most 26 spins")?;
+        ensure(spins <= MOST_SPINS, "there are at most 28 spins")?;
         ensure(!terms.is_empty(), "there is no term")?;
         ensure(terms.iter().all(|term| term.spins >> spins == 0), "a term names a missing spin")?;
         let mut masks: Vec<usize> = terms.iter().map(|term| term.spins as usize).collect();

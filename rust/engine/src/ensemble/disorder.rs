@@ -71,7 +71,7 @@ impl Disorder {
     }
 
     /// The length of each row that `samples` is given.
-    fn row_len(&self, samples: Samples<'_>) -> usize {
+    pub(super) fn row_len(&self, samples: Samples<'_>) -> usize {
         match self {
             Self::Given(sites) => *sites,
             _ if samples.given.is_empty() => 0,

@@ -8,6 +8,7 @@ mod batch;
 mod couplings;
 mod disorder;
 mod field;
+mod flipping;
 mod independent;
 mod iterated;
 mod pass;
@@ -15,11 +16,12 @@ mod percolation;
 mod problem;
 mod random;
 mod solvers;
+mod spins;
 pub mod tail;
 mod weights;
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 pub use couplings::{CouplingLaw, Couplings, Term};
 pub use disorder::{Disorder, Samples};
@@ -27,6 +29,7 @@ pub use field::{Field, FieldShape};
 pub use independent::{Independent, Variate};
 pub use problem::{Model, Observable, Rule};
 pub use random::Key;
+pub use spins::SpinModel;
 
 pub use crate::number::elementary::{exp, ln};
 
@@ -38,7 +41,7 @@ use crate::route::Ladder;
 use crate::route::costs::{self, ITERATION_GAIN};
 use crate::route::krylov::{Split, predicted_steps};
 use crate::symbolic::{Outline, Plan, Request};
-use pass::{Pass, Route};
+use pass::{Pass, Route, Share};
 use problem::{Problem, Reduced};
 use solvers::Iterating;
 
@@ -64,7 +67,7 @@ pub enum Method {
 /// Everything that the samples of one model and observable share.
 pub struct Ensemble {
     reduced: Reduced,
-    deviates: Option<usize>,
+    disorder: Arc<Disorder>,
     method: Method,
     iteration: Option<IterationPlan>,
     elimination: OnceLock<(Outline, Plan)>,
@@ -90,15 +93,22 @@ impl Ensemble {
         let iterable = observable != Observable::Relaxation && method != Method::Eliminate;
         ensure(iterable || method != Method::Iterate, "iteration gives no relaxation time")?;
         let reduced = model.reduce(observable)?;
-        let deviates = model.disorder.deviates();
-        let mut ensemble = Self {
-            reduced,
-            deviates,
-            method,
-            iteration: None,
-            elimination: OnceLock::new(),
-            level: None,
-        };
+        Self::planned(reduced, &model.disorder, method, iterable, control)
+    }
+
+    fn unplanned(reduced: Reduced, disorder: &Arc<Disorder>, method: Method) -> Self {
+        let (disorder, elimination) = (Arc::clone(disorder), OnceLock::new());
+        Self { reduced, disorder, method, iteration: None, elimination, level: None }
+    }
+
+    fn planned(
+        reduced: Reduced,
+        disorder: &Arc<Disorder>,
+        method: Method,
+        iterable: bool,
+        control: &Control,
+    ) -> Result<Self> {
+        let mut ensemble = Self::unplanned(reduced, disorder, method);
         if let Reduced::Problem(problem) = &ensemble.reduced {
             if iterable {
                 ensemble.iteration = ensemble.plan_iteration(problem, control)?;
@@ -117,7 +127,7 @@ impl Ensemble {
 
     /// As [`Disorder::deviates`].
     pub fn deviates(&self) -> Option<usize> {
-        self.deviates
+        self.disorder.deviates()
     }
 
     /// `None` where elimination is the better start.
@@ -200,7 +210,11 @@ impl Ensemble {
 
     /// The predicted seconds for one sample on one thread. It depends on the model alone.
     pub fn seconds_per_sample(&self) -> f64 {
-        let Reduced::Problem(problem) = &self.reduced else { return 1e-9 };
+        let problem = match &self.reduced {
+            Reduced::Constant(_) => return 1e-9,
+            Reduced::Unlisted(spins) => return spins.seconds_per_sample(),
+            Reduced::Problem(problem) => problem,
+        };
         let solving = match (&self.iteration, self.elimination.get()) {
             (Some(iteration), _) => iteration.seconds,
             (None, planned) => {
@@ -217,14 +231,7 @@ impl Ensemble {
 
     /// Writes the observable's logarithm for as many samples as `logs` holds.
     pub fn sample(&self, samples: Samples<'_>, logs: &mut [f64], control: &Control) -> Result<()> {
-        let problem = match &self.reduced {
-            Reduced::Problem(problem) => problem,
-            Reduced::Constant(log) => {
-                logs.fill(*log);
-                return Ok(());
-            }
-        };
-        let row = problem.disorder.checked_row_len(samples, logs.len())?;
+        let row = self.disorder.checked_row_len(samples, logs.len())?;
         ensure(
             samples.first.checked_add(logs.len() as u64).is_some(),
             "a sample's index is too large",
@@ -236,7 +243,14 @@ impl Ensemble {
         for (block, logs) in logs.chunks_mut(length).enumerate() {
             let first = samples.first + (block * length) as u64;
             let given = &samples.given[block * length * row..][..logs.len() * row];
-            self.sample_block(problem, Samples { first, given, ..samples }, logs, control)?;
+            let results: Vec<AtomicU64> = logs.iter().map(|_| AtomicU64::new(0)).collect();
+            let pending: Vec<usize> = (0..logs.len()).collect();
+            let samples = Samples { first, given, ..samples };
+            let claim = (2e-4 / self.batch_seconds()).max(1.0) as usize;
+            self.solve(Share { samples, pending: &pending, results: &results, claim, control })?;
+            for (log, result) in logs.iter_mut().zip(results) {
+                *log = f64::from_bits(result.into_inner());
+            }
         }
         Ok(())
     }
@@ -245,43 +259,42 @@ impl Ensemble {
         self.seconds_per_sample() * NOMINAL_WIDTH as f64
     }
 
-    fn sample_block(
-        &self,
-        problem: &Problem,
-        samples: Samples<'_>,
-        logs: &mut [f64],
-        control: &Control,
-    ) -> Result<()> {
-        let results: Vec<AtomicU64> = logs.iter().map(|_| AtomicU64::new(0)).collect();
-        let result = |offset: usize| f64::from_bits(results[offset].load(Relaxed));
-        let claim = (2e-4 / self.batch_seconds()).max(1.0) as usize;
+    fn solve(&self, share: Share<'_>) -> Result<()> {
+        match &self.reduced {
+            Reduced::Constant(log) => {
+                share.results.iter().for_each(|result| result.store(log.to_bits(), Relaxed));
+                Ok(())
+            }
+            Reduced::Unlisted(spins) => self.solve_unlisted(spins, share),
+            Reduced::Problem(problem) => self.solve_listed(problem, share),
+        }
+    }
+
+    fn solve_listed(&self, problem: &Problem, share: Share<'_>) -> Result<()> {
+        let Share { samples, control, .. } = share;
         let attempt = |route: Route<'_>, in_lanes: bool, pending: &mut Vec<usize>| {
             if !pending.is_empty() {
                 let level =
                     self.level.unwrap_or(if in_lanes { Level::widest() } else { Level::SCALAR });
-                level.dispatch(Pass {
-                    problem,
-                    route,
-                    samples,
-                    pending,
-                    results: &results,
-                    claim,
-                    control,
-                })?;
-                pending.retain(|&offset| result(offset).is_nan());
+                let share = Share { pending, ..share };
+                level.dispatch(Pass { problem, route, share })?;
+                *pending = share.declined();
             }
             Ok(())
         };
 
-        let mut pending: Vec<usize> = (0..logs.len()).collect();
+        let mut pending = share.pending.to_vec();
         if let Some(IterationPlan { split: Some(split), steps, .. }) = &self.iteration {
             let in_lanes =
                 NOMINAL_WIDTH as f64 * Iterating::<f64>::bytes(problem) < ITERATION_LANE_BYTES;
             attempt(Route::Iterate { split, steps: *steps }, in_lanes, &mut pending)?;
         }
         if let Some(iteration) = self.iteration.as_ref().filter(|_| !pending.is_empty()) {
-            let ladder =
-                if iteration.split.is_some() { Ladder::AGGREGATION } else { Ladder::WHOLE };
+            let ladder = if problem.observable == Observable::Time {
+                Ladder::AGGREGATION
+            } else {
+                Ladder::WHOLE
+            };
             if let Some(seconds) = self.patience_alone(problem, iteration.depth, control)? {
                 attempt(Route::Alone(ladder, seconds), false, &mut pending)?;
             }
@@ -304,7 +317,6 @@ impl Ensemble {
             }
         }
         assert!(pending.is_empty(), "wide exponents decline nothing");
-        logs.iter_mut().enumerate().for_each(|(offset, log)| *log = result(offset));
         Ok(())
     }
 }

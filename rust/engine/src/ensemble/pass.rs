@@ -36,6 +36,12 @@ pub(super) enum Route<'a> {
 pub(super) struct Pass<'a> {
     pub problem: &'a Problem,
     pub route: Route<'a>,
+    pub share: Share<'a>,
+}
+
+/// The samples that threads share out.
+#[derive(Clone, Copy)]
+pub(super) struct Share<'a> {
     pub samples: Samples<'a>,
     /// Offsets from the first sample.
     pub pending: &'a [usize],
@@ -50,15 +56,15 @@ impl WithLanes for Pass<'_> {
     type Output = Result<()>;
 
     fn run<V: Lanes>(self) -> Result<()> {
-        let Self { problem, control, .. } = self;
+        let (problem, control) = (self.problem, self.share.control);
         match self.route {
             Route::Iterate { split, steps } => {
                 let solver = || Box::new(Iterating::<V>::new(problem, split, steps, control)) as _;
-                self.share_out(V::WIDTH, Iterating::<V>::bytes(problem), &solver)
+                self.share.out(V::WIDTH, Iterating::<V>::bytes(problem), &solver)
             }
             Route::Alone(ladder, seconds) => {
                 let solver = || Box::new(Iterated::new(problem, ladder, seconds, control)) as _;
-                self.share_out(1, Iterated::bytes(problem), &solver)
+                self.share.out(1, Iterated::bytes(problem), &solver)
             }
             Route::Doubles(outline, plan) => {
                 if const { V::WIDTH >= 4 }
@@ -76,11 +82,15 @@ impl WithLanes for Pass<'_> {
 
 impl<'a> Pass<'a> {
     fn eliminate<S: Real>(&self, outline: &Outline, plan: &'a Plan) -> Result<()> {
-        let solver = || Box::new(Eliminating::<S>::new(self.problem, plan, self.control)) as _;
-        self.share_out(S::Lanes::WIDTH, Eliminating::<S>::bytes(self.problem, outline), &solver)
+        let solver =
+            || Box::new(Eliminating::<S>::new(self.problem, plan, self.share.control)) as _;
+        self.share.out(S::Lanes::WIDTH, Eliminating::<S>::bytes(self.problem, outline), &solver)
     }
+}
 
-    fn share_out(
+impl<'a> Share<'a> {
+    /// Solves batches of `width` samples, on as many threads as have room for `bytes` each.
+    pub fn out(
         &self,
         width: usize,
         bytes: f64,
@@ -114,6 +124,12 @@ impl<'a> Pass<'a> {
             .into_par_iter()
             .with_max_len(1)
             .try_for_each(|_| work().inspect_err(stop_the_others))
+    }
+
+    /// The pending samples that have no result after an attempt.
+    pub fn declined(&self) -> Vec<usize> {
+        let is_nan = |&offset: &usize| f64::from_bits(self.results[offset].load(Relaxed)).is_nan();
+        self.pending.iter().copied().filter(is_nan).collect()
     }
 
     /// Says which sample a solver's failure belongs to.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::disorder::Disorder;
 use super::percolation::Incoming;
+use super::spins::Unlisted;
 use crate::error::{Result, ensure};
 use crate::graph::{ARRIVES, FAILS, Graph, OwnedGraph, places, selected};
 use crate::symbolic::Symmetry;
@@ -66,6 +67,7 @@ pub(super) enum Reduced {
     /// Connectivity alone gives this logarithm.
     Constant(f64),
     Problem(Box<Problem>),
+    Unlisted(Box<Unlisted>),
 }
 
 impl Model<'_> {

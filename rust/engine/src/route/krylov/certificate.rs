@@ -10,13 +10,48 @@
 use super::Iteration;
 use crate::factor::Rates;
 use crate::number::Lanes;
+use crate::number::elementary::two_sum;
 
-/// `a + b` and its rounding error, exactly (Knuth).
+/// One row's `b(i) + Σj W(i,j) (x(j) − x(i))`, summed in two doubles.
+pub struct RowResidual<V> {
+    total: V,
+    carry: V,
+    minus_own: V,
+}
+
+impl<V: Lanes> RowResidual<V> {
+    #[inline(always)]
+    pub fn new(source: V, own: V) -> Self {
+        Self { total: source, carry: V::zero(), minus_own: V::zero() - own }
+    }
+
+    /// Adds one edge. If `x` is held in two doubles, `low_step` is the difference of the low ones.
+    #[inline(always)]
+    pub fn add(&mut self, rate: V, next: V, low_step: Option<V>) {
+        let (step, mut step_error) = two_sum(next, self.minus_own);
+        if let Some(low_step) = low_step {
+            step_error = step_error + low_step;
+        }
+        let term = rate * step;
+        let small_terms = rate.mul_add(step_error, rate.product_error(step, term));
+        let sum_error;
+        (self.total, sum_error) = two_sum(self.total, term);
+        self.carry = self.carry + (sum_error + small_terms);
+    }
+
+    #[inline(always)]
+    pub fn value(&self) -> V {
+        self.total + self.carry
+    }
+}
+
+/// What a [`RowResidual`] can lose to rounding and underflow. `size` is 1 plus the sum over the
+/// row's `edges` of `|x(i)| + |x(j)|`, and `weighted_size` is `|b(i)|` plus that sum with rates.
 #[inline(always)]
-pub fn two_sum<V: Lanes>(a: V, b: V) -> (V, V) {
-    let sum = a + b;
-    let from_b = sum - a;
-    (sum, (a - (sum - from_b)) + (b - from_b))
+pub fn slack<V: Lanes>(edges: usize, weighted_size: V, size: V) -> V {
+    let operations = (edges + 4) as f64;
+    weighted_size * V::splat((operations * f64::EPSILON).powi(2))
+        + size * V::splat(16.0 * operations * f64::MIN_POSITIVE)
 }
 
 /// Fills `residual` for the guess `high + low`, and returns the bound on its relative error.
@@ -32,9 +67,9 @@ pub fn bound<V: Lanes, R: Rates<V>>(
     for (row, &state) in job.split.states().iter().enumerate() {
         let state = state as usize;
         let clock = job.rates.clock(state);
-        let (minus_high, own_size) = (V::zero() - high[row], high[row].abs());
+        let own_size = high[row].abs();
         let own_low = if row < low.len() { low[row] } else { V::zero() };
-        let (mut total, mut carry) = (clock, V::zero());
+        let mut sum = RowResidual::new(clock, high[row]);
         let (mut weighted_size, mut size) = (clock, V::splat(1.0));
         for edge in job.graph.edges(state) {
             let dest = job.graph.dest(edge);
@@ -42,22 +77,13 @@ pub fn bound<V: Lanes, R: Rates<V>>(
             let other = job.split.row_of(dest);
             let next_high = if other < high.len() { high[other] } else { V::zero() };
             let next_low = if other < low.len() { low[other] } else { V::zero() };
-            let (step, step_error) = two_sum(next_high, minus_high);
-            let term = rate * step;
-            let small_terms =
-                rate.mul_add(step_error + (next_low - own_low), rate.product_error(step, term));
-            let sum_error;
-            (total, sum_error) = two_sum(total, term);
-            carry = carry + (sum_error + small_terms);
+            sum.add(rate, next_high, Some(next_low - own_low));
             let both = next_high.abs() + own_size;
             weighted_size = rate.mul_add(both, weighted_size);
             size = size + both;
         }
-        residual[row] = total + carry;
-        let operations = (job.graph.edges(state).len() + 4) as f64;
-        let rounding = weighted_size * V::splat((operations * f64::EPSILON).powi(2));
-        let underflow = size * V::splat(16.0 * operations * f64::MIN_POSITIVE);
-        let error = residual[row].abs() + rounding + underflow;
+        residual[row] = sum.value();
+        let error = residual[row].abs() + slack(job.graph.edges(state).len(), weighted_size, size);
         worst = worst.max(error / clock);
         summed = summed + error;
     }

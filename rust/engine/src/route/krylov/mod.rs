@@ -4,6 +4,7 @@
 //! Every lane stops by its own test, so no result depends on the other lanes.
 
 mod certificate;
+pub mod flips;
 mod split;
 mod steps;
 
@@ -13,6 +14,7 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::factor::Rates;
 use crate::graph::Graph;
+use crate::number::elementary::two_sum;
 use crate::number::{Lanes, zeros};
 use crate::range::EXPOSURE_LIMIT;
 use crate::symbolic::Symmetry;
@@ -138,9 +140,8 @@ impl<V: Lanes> Iterate<V> {
                     self.krylov.solve(job, &self.residual, open, &mut steps_left)?;
                     for row in 0..job.split.rows() {
                         let change = zero.if_below(open, self.krylov.solution(row), zero);
-                        let (sum, error) = certificate::two_sum(self.high[row], change);
-                        (self.high[row], self.low[row]) =
-                            certificate::two_sum(sum, self.low[row] + error);
+                        let (sum, error) = two_sum(self.high[row], change);
+                        (self.high[row], self.low[row]) = two_sum(sum, self.low[row] + error);
                     }
                     let bound = certificate::bound(
                         job,
@@ -157,6 +158,13 @@ impl<V: Lanes> Iterate<V> {
             },
         )
     }
+}
+
+/// The relative residual to aim at, from a present one. Doubles cannot follow it much further than
+/// this; the next round can.
+#[inline(always)]
+fn round_goal<V: Lanes>(error: V) -> V {
+    V::splat(0.8 * TOLERANCE).max(error * V::splat(1e-13))
 }
 
 /// The Krylov steps that a well-behaved graph of `depth` breadth-first levels is expected to need.

@@ -2,7 +2,7 @@
 //!
 //! Nothing here needs to be right: the certificate judges the result.
 
-use super::{Iteration, Node, RowSums, Split, TOLERANCE};
+use super::{Iteration, Node, RowSums, Split, round_goal};
 use crate::error::Result;
 use crate::number::{Lanes, dot, prefetch, zeros};
 use crate::symbolic::Symmetry;
@@ -196,8 +196,7 @@ impl<V: Lanes> Krylov<V> {
                     self.residual[k] = own - self.image[k];
                     error = error.max(self.residual[k].abs() / self.operator.surviving()[k].clock);
                 }
-                // Doubles cannot follow a residual much further than this; the next round can.
-                let goal = V::splat(0.8 * TOLERANCE).max(error * V::splat(1e-13));
+                let goal = round_goal(error);
                 let active = goal.if_below(error, open, V::zero());
                 let progress = Progress { active, goal, steps_left };
                 match job.symmetry {
