@@ -52,11 +52,11 @@ def test_the_gap_is_that_of_the_dense_generator(j0):
 @pytest.mark.parametrize("split", [0, 1e-8, 1e-6, 1e-3])
 @pytest.mark.parametrize("slowest", range(5))
 def test_the_slowest_of_close_modes_is_found(slowest, split):
-    """A lone pair relaxes at the rate `4 exp(−2J)`, and independent pairs keep their modes."""
+    """A lone pair relaxes at the rate `2 exp(−2J)`, and independent pairs keep their modes."""
     couplings = np.where(np.arange(5) == slowest, 2 + split, 2)
     model = SpinModel(10, [(i, i + 5) for i in range(5)], mean=couplings, std=0)
     found = logs(model, 1, "relaxation_time", "iterate")[0]
-    assert_allclose(found, 2 * (2 + split) - math.log(4), rtol=0, atol=1e-9)
+    assert_allclose(found, 2 * (2 + split) - math.log(2), rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("temperature", [0.3, 0.15, 0.08])

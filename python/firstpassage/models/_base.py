@@ -77,16 +77,16 @@ class Model(ABC):
     def __init__(
         self,
         name: str | None,
-        own: Mapping[str, Parameter],
-        parameters: Mapping[str, Parameter] | None = None,
+        parameters: Mapping[str, Parameter],
+        extra: Mapping[str, Parameter] | None = None,
     ) -> None:
         if name is not None and not (isinstance(name, str) and name):
             raise ValueError(f"name must be a string that is not empty, not {name!r}")
-        silent = {key for key in self._SILENT if own[key] == SILENT_DEFAULTS[key]}
+        silent = {key for key in self._SILENT if parameters[key] == SILENT_DEFAULTS[key]}
         self._parameters: dict[str, Parameter] = {
             "model": name or type(self).__name__,
-            **{key: value for key, value in own.items() if key not in silent},
-            **({} if parameters is None else recorded(parameters, own)),
+            **{key: value for key, value in parameters.items() if key not in silent},
+            **({} if extra is None else recorded(extra, parameters)),
         }
         self._plans: dict[tuple[str, str], _native.ensemble.Ensemble] = {}
 
