@@ -128,7 +128,7 @@ def _pathways(answer: Answer, setting: Setting) -> Iterator[Block]:
         return
     yield Note(
         "A pathway is the way that a path takes from its last visit to the start, with its loops "
-        "and detours left out. Its share is the part of the net flux into the target that it carries."
+        "and detours left out. Its share is the part of the net flux that it carries."
     )
     yield Table("", ["share", "pathway"], output.pathway_rows(answer.explanation), wraps=True)
     caption = (
