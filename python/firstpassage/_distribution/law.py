@@ -47,8 +47,10 @@ class Law:
 
     def begin(self) -> None:
         """Starts a new question. It reuses earlier work, but goes the way that it would alone."""
-        for route in (self._stepping, self._squaring, *self._inversions.values()):
-            route.begin()
+        self._stepping.begin()
+        self._squaring.begin()
+        for inversion in self._inversions.values():
+            inversion.begin()
 
     def _inversion(self, *, late: bool = False) -> Inversion:
         if late not in self._inversions:

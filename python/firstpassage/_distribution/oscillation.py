@@ -107,7 +107,7 @@ class Oscillation:
 
         def apply(law: Floats) -> Floats:
             for _ in range(stride):
-                law = forward @ law
+                law = np.asarray(forward @ law, float)
             return np.asarray(law - forward @ law)
 
         while stride == 32 or stride * powers * (8e-6 + 2e-9 * forward.nnz) < _STEPPING_SECONDS:

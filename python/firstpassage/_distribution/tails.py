@@ -47,7 +47,7 @@ class Tails:
                     logs[far] = (self._remaining if tail else self._arrived)(times[far], budget)
         if (near := np.isnan(logs) & (by_steps <= seconds)).any():
             logs[near] = self._stepped(times[near], tail)
-        return np.minimum(logs, 0)
+        return np.asarray(np.minimum(logs, 0))
 
     def _arrived(self, times: Wide, budget: Budget) -> Floats:
         reading = Reading(lambda laws: laws[:, -1:], 1)

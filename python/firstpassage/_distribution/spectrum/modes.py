@@ -37,9 +37,12 @@ class Eigenvalues:
         return Wide(self.values.real, self.bits)
 
     def joined(self, values: Complexes, bits: float, noise: Floats | float) -> Eigenvalues:
-        more = np.broadcast_arrays(values, bits, noise)
-        own = self.values, self.bits, self.noise
-        return Eigenvalues(*(np.concatenate(pair) for pair in zip(own, more, strict=True)))
+        ones = np.ones(len(values))
+        return Eigenvalues(
+            np.r_[self.values, values],
+            np.r_[self.bits, bits * ones],
+            np.r_[self.noise, noise * ones],
+        )
 
 
 @dataclass(frozen=True)

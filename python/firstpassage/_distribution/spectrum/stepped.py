@@ -39,7 +39,7 @@ class SteppedModes(Modes):
 
             def apply(vector: Floats, power: int = power) -> Floats:
                 for _ in range(power):
-                    vector = self._step @ vector
+                    vector = np.asarray(self._step @ vector, float)
                 return vector
 
             start = self._random.normal(size=self._chain.size)
@@ -51,7 +51,7 @@ class SteppedModes(Modes):
         return Round(space, size**power if decay < math.inf else 0)
 
     def _record(self, values: Complexes, rows: Floats) -> None:
-        values = np.linalg.eigvals(rows @ (self._matrix @ rows.T)).astype(complex)
+        values = np.linalg.eigvals(rows @ np.asarray(self._matrix @ rows.T, float)).astype(complex)
         if values.real.min() < _SLOWEST:
             raise _native.AccuracyError("the chain is too stiff for plain steps")
         self.found = self.found.joined(values * self._unit, self._fastest, 4 * EPSILON)
