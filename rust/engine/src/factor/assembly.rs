@@ -1,9 +1,9 @@
 //! Moves rates into a front, and the results out of it.
 
-use rayon::prelude::*;
-
 use super::rules::{Survivors, renormalize};
-use super::{Elimination, Rates};
+use super::scatter::{self, Window};
+use super::{Elimination, Rates, both};
+use crate::number::product::has_masks;
 use crate::number::{Scalar, clear, copy};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
 
@@ -66,21 +66,39 @@ pub fn assemble<S: Scalar, R: Rates<S>>(
     step: usize,
     updates: Updates<'_, S>,
 ) {
-    // A block of rows is cleared and filled while it is still in cache.
-    const BLOCK_BYTES: usize = 1 << 17;
-    let stride = job.plan.steps[step].front.shape.stride();
-    let bytes = size_of_val(front);
-    let rows =
-        if bytes <= BLOCK_BYTES { stride } else { BLOCK_BYTES.div_ceil(stride * size_of::<S>()) };
-    let fill = |(block, entries): (usize, &mut [S])| {
-        assemble_rows(entries, block * rows, job, step, updates)
-    };
-    if const { size_of::<S>() <= 16 } && job.team.parallel && bytes > 4 * BLOCK_BYTES {
-        front.par_chunks_mut(rows * stride).enumerate().for_each(fill);
-    } else {
-        front.chunks_mut(rows * stride).enumerate().for_each(fill);
+    let shape = job.plan.steps[step].front.shape;
+    let mut windows = Vec::new();
+    if has_masks::<S>() && !updates.children.is_empty() {
+        windows.reserve(shape.states());
+        for &(child, _) in updates.children {
+            let places = job.plan.rows_in_parent(&job.plan.steps[child]);
+            scatter::add_windows(places, shape.states(), &mut windows);
+        }
     }
-    gather_columns(front, stride, job, step);
+    in_blocks(front, 0, shape.stride(), job.team.parallel, &|entries, top| {
+        assemble_rows(entries, top, job, step, updates, &windows)
+    });
+    gather_columns(front, shape.stride(), job, step);
+}
+
+/// Calls `fill` on blocks of rows, each with its first row's number, small enough to stay in cache.
+fn in_blocks<S: Scalar>(
+    rows: &mut [S],
+    top: usize,
+    stride: usize,
+    parallel: bool,
+    fill: &(dyn Fn(&mut [S], usize) + Sync),
+) {
+    const BLOCK_BYTES: usize = 1 << 17;
+    if size_of_val(rows) <= BLOCK_BYTES || rows.len() == stride {
+        return fill(rows, top);
+    }
+    let (parallel, half) =
+        (parallel && size_of_val(rows) > 4 * BLOCK_BYTES, rows.len() / stride / 2);
+    let (early, late) = rows.split_at_mut(half * stride);
+    both(parallel, &mut || in_blocks(early, top, stride, parallel, fill), &mut || {
+        in_blocks(late, top + half, stride, parallel, fill)
+    });
 }
 
 /// Fills `entries`, which are the rows of a front from row `top` on.
@@ -90,6 +108,7 @@ fn assemble_rows<S: Scalar, R: Rates<S>>(
     job: &Elimination<'_, R>,
     step: usize,
     updates: Updates<'_, S>,
+    windows: &[Window],
 ) {
     S::accelerate(
         #[inline(always)]
@@ -97,15 +116,24 @@ fn assemble_rows<S: Scalar, R: Rates<S>>(
             let (plan, symmetry) = (job.plan, job.plan.symmetry);
             let (shape, first_pivot) = (plan.steps[step].front.shape, plan.steps[step].first);
             let mut end = top;
+            // Doubles are cleared by a call, which is too dear for each short row.
+            let at_once = size_of::<S>() == 8 && symmetry == Symmetry::General;
+            if at_once {
+                clear(entries);
+            }
             for row in entries.chunks_mut(shape.stride()) {
                 let row = &mut row[..shape.states() + EXTRA_COLUMNS];
-                clear(&mut row[row_start(symmetry, 0, end)..]);
+                if !at_once {
+                    clear(&mut row[row_start(symmetry, 0, end)..]);
+                }
                 if end < shape.pivots {
                     gather_row(row, job, first_pivot + end);
                 }
                 end += 1;
             }
+            let mut windows = scatter::by_child(windows);
             for &(child, start) in updates.children {
+                let windows = if const { size_of::<S>() == 8 } { windows.next() } else { None };
                 let places = plan.rows_in_parent(&plan.steps[child]);
                 let mut i =
                     if top == 0 { 0 } else { places.partition_point(|&row| (row as usize) < top) };
@@ -113,13 +141,17 @@ fn assemble_rows<S: Scalar, R: Rates<S>>(
                 let mut rows = Places { front: entries, top, shape, places };
                 while places.get(i).is_some_and(|&row| (row as usize) < end) {
                     let first = row_start(symmetry, 0, i);
-                    rows.update(
-                        i,
-                        first,
-                        &updates.stack[start..],
-                        #[inline(always)]
-                        |value, entry| value + entry,
-                    );
+                    let values = &updates.stack[start..];
+                    match windows {
+                        Some(windows) => scatter::add_row(rows.row(i), values, first, windows),
+                        None => rows.update(
+                            i,
+                            first,
+                            values,
+                            #[inline(always)]
+                            |value, entry| value + entry,
+                        ),
+                    }
                     start += places.len() - first + EXTRA_COLUMNS;
                     i += 1;
                 }
@@ -138,14 +170,19 @@ struct Places<'a, S> {
 }
 
 impl<S: Scalar> Places<'_, S> {
+    #[inline(always)]
+    fn row(&mut self, i: usize) -> &mut [S] {
+        let start = (self.places[i] as usize - self.top) * self.shape.stride();
+        &mut self.front[start..][..self.shape.states() + EXTRA_COLUMNS]
+    }
+
     /// `entry = combine(value, entry)` along row `i`, from column `first` to the clock.
     #[inline(always)]
     fn update(&mut self, i: usize, first: usize, values: &[S], combine: impl Fn(S, S) -> S) {
-        let row = &mut self.front[(self.places[i] as usize - self.top) * self.shape.stride()..];
-        let (links, extras) =
-            row[..self.shape.states() + EXTRA_COLUMNS].split_at_mut(self.shape.states());
-        let (rates, gains) = values.split_at(self.places.len() - first);
-        for (&column, &rate) in self.places[first..].iter().zip(rates) {
+        let (places, states) = (&self.places[first..], self.shape.states());
+        let (links, extras) = self.row(i).split_at_mut(states);
+        let (rates, gains) = values.split_at(places.len());
+        for (&column, &rate) in places.iter().zip(rates) {
             links[column as usize] = combine(rate, links[column as usize]);
         }
         (extras[0], extras[1]) = (combine(gains[0], extras[0]), combine(gains[1], extras[1]));
@@ -217,10 +254,9 @@ pub fn keep<S: Scalar>(
     parallel: bool,
 ) {
     if const { size_of::<S>() <= 16 } && parallel && front.len() > 1 << 16 {
-        rayon::join(
-            || keep_update(front, shape, symmetry, stack),
-            || keep_pivots(front, shape, factor),
-        );
+        both(true, &mut || keep_update(front, shape, symmetry, stack), &mut || {
+            keep_pivots(front, shape, factor)
+        });
     } else {
         keep_update(front, shape, symmetry, stack);
         keep_pivots(front, shape, factor);

@@ -7,9 +7,10 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
+use super::both;
 use super::rules::{Survivors, renormalize};
 use crate::control::Control;
-use crate::number::product::{Corner, Product, WHOLE};
+use crate::number::product::{Corner, Product, WHOLE, has_masks};
 use crate::number::{Scalar, add_scaled};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
 
@@ -44,7 +45,9 @@ impl Team<'_> {
             return;
         }
         let (first, second) = blocks.halves();
-        let half = |blocks: Product<'_, S>| {
+        let (mut first, mut second) = (Some(first), Some(second));
+        let half = |blocks: Option<Product<'_, S>>| {
+            let Some(blocks) = blocks else { return };
             let large = blocks.rows * blocks.columns * blocks.depth * S::COST >= 1 << 21;
             if pieces > 2 && large && blocks.rows.max(blocks.columns) >= 32 {
                 self.share_out(blocks, pieces / 2);
@@ -52,12 +55,7 @@ impl Team<'_> {
                 Self { parallel: false, ..self }.accumulate(blocks);
             }
         };
-        if self.parallel {
-            rayon::join(|| half(first), || half(second));
-        } else {
-            half(first);
-            half(second);
-        }
+        both(self.parallel, &mut || half(first.take()), &mut || half(second.take()));
     }
 }
 
@@ -149,10 +147,22 @@ impl<'a, S: Scalar> Front<'a, S> {
     /// The same rules for a finished block of pivots, on the rows after it, up to `end`.
     fn apply(self, pivots: Range<usize>, end: usize, team: Team<'_>) {
         let rows = pivots.end..end;
-        if !rows.is_empty() {
+        if rows.is_empty() {
+            return;
+        }
+        let symmetric = self.symmetry == Symmetry::Symmetric;
+        let diagonal = if symmetric { 1 } else { WHOLE };
+        let blocks =
+            || self.product(rows.clone(), pivots.end..self.width(), pivots.clone(), diagonal);
+        // Few rows do not repay the packing, and so large a product must notice cancellation.
+        let pays = rows.len() > 32 && rows.len() * pivots.len() < 1 << 18;
+        if symmetric && pays && has_masks::<S>() {
+            // SAFETY: the pivots' diagonal lies in their finished rows, and `rows` are the first
+            // of the product's columns.
+            unsafe { blocks().add_mirrored(self.corner.at(pivots.start, pivots.start)) };
+        } else {
             self.shares(pivots.clone(), rows.clone(), team);
-            let diagonal = if self.symmetry == Symmetry::Symmetric { 1 } else { WHOLE };
-            team.accumulate(self.product(rows, pivots.end..self.width(), pivots, diagonal));
+            team.accumulate(blocks());
         }
     }
 
@@ -183,10 +193,9 @@ impl<'a, S: Scalar> Front<'a, S> {
         if team.parallel && rows.len() >= 64 && rows.len() * pivots.len() >= 1 << 13 {
             let half = middle(&rows);
             let team = if rows.len() * pivots.len() >= 1 << 18 { team } else { alone };
-            rayon::join(
-                || self.shares(pivots.clone(), rows.start..half, team),
-                || self.shares(pivots.clone(), half..rows.end, team),
-            );
+            both(true, &mut || self.shares(pivots.clone(), rows.start..half, team), &mut || {
+                self.shares(pivots.clone(), half..rows.end, team)
+            });
         } else if self.symmetry == Symmetry::Symmetric {
             self.mirrored_shares(pivots, rows);
         } else if pivots.len() > LEAF {

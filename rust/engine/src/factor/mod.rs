@@ -7,6 +7,7 @@ pub mod front;
 mod pairs;
 mod parallel;
 mod rules;
+mod scatter;
 mod solve;
 
 use std::ops::Range;
@@ -22,6 +23,17 @@ use crate::graph::Graph;
 use crate::number::{Scalar, zeros};
 use crate::symbolic::Plan;
 use assembly::{Updates, assemble, eliminate_leaf, keep};
+
+/// Runs two jobs, side by side if `parallel`. It is not generic, so that it is compiled only once.
+#[inline(never)]
+fn both(parallel: bool, first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
+    if parallel {
+        rayon::join(first, second);
+    } else {
+        first();
+        second();
+    }
+}
 
 /// The numbers on a graph. Implementations are `#[inline(always)]`.
 pub trait Rates<S: Scalar>: Sync {

@@ -4,6 +4,9 @@
 //! rows of `left` at a time are broadcast against it. The same code serves doubles and wide
 //! numbers, skips what symmetry does not need, and costs next to nothing on a small front.
 
+#[cfg(target_arch = "x86_64")]
+pub mod avx512;
+
 use super::product::{Corner, Product, in_tiles};
 use crate::number::{Lanes, Level, MAX_WIDTH, Real, Scalar, Wide, WithLanes};
 
@@ -12,6 +15,11 @@ const BLOCK_DEPTH: usize = 256;
 const BLOCK_ROW_BYTES: usize = 1536;
 
 pub fn of_doubles(blocks: Product<'_, f64>) {
+    #[cfg(target_arch = "x86_64")]
+    if super::x86::has_avx512() {
+        // SAFETY: the feature was detected on the line above.
+        return unsafe { avx512::multiply(blocks, None) };
+    }
     if blocks.columns < 8 || blocks.rows * blocks.depth < 16 {
         in_tiles(blocks);
     } else {
@@ -37,11 +45,11 @@ impl WithLanes for Spread<'_, f64> {
     type Output = ();
 
     fn run<V: Lanes>(self) {
-        // AVX-512 has 32 registers, and the others have 16 or are short of ports to fill more.
-        if const { V::WIDTH == 8 } {
-            in_blocks::<V, 6, 4>(self.0)
-        } else {
+        // The widest lanes have a product of their own, and single doubles are never the widest.
+        if const { V::WIDTH == 2 || V::WIDTH == 4 } {
             in_blocks::<V, 6, 2>(self.0)
+        } else {
+            in_tiles(self.0)
         }
     }
 }
@@ -50,7 +58,7 @@ impl WithLanes for Spread<'_, Wide> {
     type Output = ();
 
     fn run<V: Lanes>(self) {
-        in_blocks::<Wide<V>, 3, 1>(self.0);
+        if const { V::WIDTH > 1 } { in_blocks::<Wide<V>, 3, 1>(self.0) } else { in_tiles(self.0) }
     }
 }
 

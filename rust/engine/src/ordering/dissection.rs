@@ -5,12 +5,20 @@
 
 use std::ops::Range;
 
-use super::induced;
+use rayon::prelude::*;
+
+use super::{coordinates, induced};
 use crate::control::Control;
 use crate::graph::{Graph, NONE, places};
+use crate::number::prefetch;
 
 /// Parts this small end up in one front, and are not cut.
-const SMALLEST_CUT: usize = 14;
+pub(super) const SMALLEST_CUT: usize = 14;
+/// A pattern this large is first cut by coordinates, which is much quicker than by searches.
+const LEAST_FOR_COORDINATES: usize = 2000;
+
+/// How many vertices ahead a search asks for memory.
+const AHEAD: usize = 8;
 
 /// A breadth-first search of one component.
 struct Levels {
@@ -33,6 +41,12 @@ impl Levels {
             let (end, depth) = (found, starts.len() as u32);
             starts.push(end);
             while next < end {
+                // A long level crosses the numbering, so each of its vertices would miss the cache.
+                if next + 2 * AHEAD < found {
+                    prefetch(&level[vertices[next + 2 * AHEAD] as usize], 1);
+                    let soon = pattern.neighbours(vertices[next + AHEAD] as usize);
+                    prefetch(soon.as_ptr(), 1);
+                }
                 for &j in pattern.neighbours(vertices[next] as usize) {
                     // Written whether or not it is new, since the branch would be a guess.
                     let known = level[j as usize];
@@ -137,8 +151,32 @@ pub fn level_profile(pattern: Graph<'_>) -> (usize, usize) {
 
 /// `None` where levels make poor separators, or on cancellation.
 pub fn dissect(pattern: Graph<'_>, parallel: bool, control: &Control) -> Option<Vec<u32>> {
-    let mut order: Vec<u32> = (0..pattern.states() as u32).collect();
-    Dissection { parallel, control }.arrange(pattern, &mut order, 0, 0).then_some(order)
+    let (count, dissection) = (pattern.states(), Dissection { parallel, control });
+    if count < LEAST_FOR_COORDINATES {
+        let mut order: Vec<u32> = (0..count as u32).collect();
+        return dissection.arrange(pattern, &mut order, 0, 0).then_some(order);
+    }
+    let (mut order, left) = coordinates::dissect(pattern, parallel);
+    let place = if left.is_empty() { Vec::new() } else { places(&order, count) };
+    let (mut rest, mut done, mut parts) = (order.as_mut_slice(), 0, Vec::new());
+    for part in left {
+        let names;
+        (names, rest) = rest[part.start - done..].split_at_mut(part.len());
+        parts.push((part.start as u32, names));
+        done = part.end;
+    }
+    let arranged = parts.into_par_iter().all(|(start, names)| {
+        let part = induced(pattern, names, |j| place[j as usize].wrapping_sub(start));
+        dissection.arrange(part.view(), names, 0, 0)
+    });
+    arranged.then_some(order)
+}
+
+/// Each vertex's distance from `root`, or `NONE` if there is no path.
+pub(super) fn distances(pattern: Graph<'_>, root: u32) -> Vec<u32> {
+    let mut level = vec![NONE; pattern.states()];
+    Levels::from(pattern, root, &mut level, vec![0; pattern.states() + 1]);
+    level
 }
 
 struct Dissection<'a> {

@@ -1,6 +1,7 @@
 //! Orders of elimination that keep fill low. Each takes an undirected pattern and returns its
 //! vertices, first eliminated first.
 
+mod coordinates;
 mod dissection;
 mod libraries;
 

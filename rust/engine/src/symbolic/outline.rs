@@ -250,7 +250,10 @@ impl Outline {
 
     /// Predicted seconds for one elimination of a full set of lanes.
     pub fn lane_seconds(&self) -> f64 {
-        self.cost() * 1e-9
+        // A front whose lanes overflow the second-level cache waits on memory.
+        let slowing = |front: &Front| if front.shape.states() > 180 { 1.5 } else { 1.0 };
+        let costs = self.fronts.iter().map(|front| slowing(front) * front.cost(self.symmetry));
+        costs.sum::<f64>() * 1e-9
     }
 
     /// The entries of the largest front, and the most that wait on the stack of updates.

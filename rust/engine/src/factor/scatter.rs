@@ -1,0 +1,76 @@
+//! Adds a child's update to its parent's front eight doubles at a time.
+//!
+//! A child's columns keep their order in the parent. So AVX-512 can expand the next few values of a
+//! row into whichever of the next eight columns they belong to, however those are scattered.
+
+use crate::number::Scalar;
+use crate::number::product::has_masks;
+use crate::symbolic::EXTRA_COLUMNS;
+
+/// Up to eight neighbouring columns of the parent.
+#[derive(Clone, Copy)]
+pub struct Window {
+    /// The first of the child's columns that lies here, and its place in the parent.
+    index: u32,
+    column: u32,
+    mask: u8,
+}
+
+/// Appends the windows that cover a child's `places` and the extra columns, in a front of `states`.
+pub fn add_windows(places: &[u32], states: usize, windows: &mut Vec<Window>) {
+    let extras = (states..states + EXTRA_COLUMNS).map(|column| column as u32);
+    let mut open =
+        Window { index: 0, column: places.first().map_or(states as u32, |&c| c), mask: 0 };
+    for (index, column) in places.iter().copied().chain(extras).enumerate() {
+        if column - open.column >= 8 {
+            windows.push(open);
+            open = Window { index: index as u32, column, mask: 0 };
+        }
+        open.mask |= 1 << (column - open.column);
+    }
+    windows.push(open);
+}
+
+/// The windows of each child in turn.
+pub fn by_child(windows: &[Window]) -> impl Iterator<Item = &[Window]> {
+    windows.chunk_by(|_, next| next.index > 0)
+}
+
+/// Adds `values`, which are the child's columns from `first` on, to a `row` of the parent.
+#[inline(always)]
+pub fn add_row<S: Scalar>(row: &mut [S], values: &[S], first: usize, windows: &[Window]) {
+    let Some(last) = windows.last() else { return };
+    assert!(has_masks::<S>());
+    assert!(last.column + (8 - last.mask.leading_zeros()) <= row.len() as u32);
+    assert!((last.index + last.mask.count_ones()) as usize <= first + values.len());
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: `S` is `f64` and the processor has AVX-512. Windows ascend, and the last is in bounds.
+    unsafe {
+        expand(row.as_mut_ptr().cast(), values.as_ptr().cast(), first as u32, windows)
+    }
+}
+
+/// # Safety
+///
+/// The windows' lanes lie within `row`, and their indices from `first` on within `values`.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f,popcnt")]
+unsafe fn expand(row: *mut f64, mut values: *const f64, first: u32, windows: &[Window]) {
+    use std::arch::x86_64::*;
+    let skipped = if first == 0 { 0 } else { windows.partition_point(|w| w.index <= first) - 1 };
+    let mut wanted = windows[skipped].mask;
+    for _ in windows[skipped].index..first {
+        wanted &= wanted.wrapping_sub(1);
+    }
+    for window in &windows[skipped..] {
+        let mask = window.mask & std::mem::replace(&mut wanted, u8::MAX);
+        // SAFETY: as the caller promises. Each lane of the mask takes one value.
+        unsafe {
+            let entries = row.add(window.column as usize);
+            let gains = _mm512_maskz_expandloadu_pd(mask, values);
+            let sums = _mm512_add_pd(_mm512_maskz_loadu_pd(mask, entries), gains);
+            _mm512_mask_storeu_pd(entries, mask, sums);
+            values = values.add(mask.count_ones() as usize);
+        }
+    }
+}
