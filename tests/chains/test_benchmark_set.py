@@ -29,11 +29,11 @@ def test_exact_values_by_elimination(path):
     matrix = sp.csr_array((case["data"], case["indices"], case["indptr"]), (size, size))
     chain = (fp.Chain.from_rates if case["continuous"] else fp.Chain.from_probabilities)(matrix)
     if case["question"] == "probability":
-        found = chain.escape_probability(case["target"], case["avoid"], start)
+        found = chain.escape_probability(case["target"], case["avoid"], start, method="eliminate")
     elif case["question"] == "reward":
         found = chain.first_passage(case["target"], method="eliminate").reward(
             case["reward"], start
         )
     else:
-        found = chain.stationary() @ case["reward"]
+        found = chain.stationary(method="eliminate") @ case["reward"]
     assert found == pytest.approx(float(case["value"]), rel=1e-12, abs=0)

@@ -122,3 +122,18 @@ def test_a_flux_of_the_first_release_has_its_net_flux():
     assert_allclose(flux.net_flux.toarray(), [[0, 0.4, 0], [0, 0, 0.4], [0, 0, 0]])
     with pytest.raises(ValueError, match="labels"):
         flux.pathways()
+
+
+@pytest.mark.parametrize("spread", [0.3, 5])
+def test_an_iterated_net_flux_is_as_accurate(spread):
+    rng = np.random.default_rng(0)
+    source, dest = np.repeat(np.arange(1500), 4), rng.integers(1500, size=6000)
+    source, dest = np.r_[source, dest, 700, 1500], np.r_[dest, source, 1500, 700]
+    energy = spread * rng.normal(size=1501)
+    chain = fp.Chain.from_edges(source, dest, log_rate=np.minimum(0, energy[source] - energy[dest]))
+    found, wanted = (
+        net_shares(chain.reactive_flux(range(50), range(50, 100), method=method))
+        for method in ("iterate", "eliminate")
+    )
+    assert_allclose(list(found.values()), list(wanted.values()), rtol=0, atol=1e-9)
+    assert found[700, 1500] == found[1500, 700] == 0

@@ -151,3 +151,35 @@ def test_the_manuals_error_bar_matches_the_scatter_of_estimates():
     drawn = np.random.default_rng(0).multinomial(totals[:, 0], counts / totals, (20_000, 3))
     means = np.linalg.solve(np.eye(3) - (drawn / totals)[..., :3], np.ones(3))[:, 0]
     assert estimate(counts) == pytest.approx((means.mean(), means.std()), rel=0.02)
+
+
+def expander(spread, method):
+    rng = np.random.default_rng(0)
+    source, dest = np.repeat(np.arange(1500), 4), rng.integers(1500, size=6000)
+    source, dest, energy = np.r_[source, dest], np.r_[dest, source], spread * rng.normal(size=1500)
+    chain = fp.Chain.from_edges(source, dest, log_rate=np.minimum(0, energy[source] - energy[dest]))
+    racing = chain.first_passage(range(100), avoid=range(100, 200), method=method)
+    passage = chain.first_passage(range(100), method=method)
+    return (passage, "mean"), (racing, "probability"), (racing.given_arrival(), "mean")
+
+
+def test_iteration_needs_no_factor_unless_its_differences_cancel(monkeypatch):
+    wanted = [passage.sensitivity(700, of=of) for passage, of in expander(0.3, "eliminate")]
+    monkeypatch.setattr("firstpassage._native.explain.slopes", None)
+    for (passage, of), frame in zip(expander(0.3, "iterate"), wanted, strict=True):
+        found = passage.sensitivity(700, of=of)["sensitivity"]
+        assert_allclose(found, frame["sensitivity"], rtol=0, atol=1e-9)
+    with pytest.raises(fp.AccuracyError, match="small differences"):
+        expander(30, "iterate")[0][0].sensitivity(700)
+
+
+def test_differences_serve_where_one_factor_does_not_fit(monkeypatch):
+    def refuse(*_, **__):
+        raise MemoryError("too large")
+
+    monkeypatch.setattr("firstpassage._native.explain.slopes", refuse)
+    ends = list("abb"), list("bac")
+    found = fp.Chain.from_edges(*ends, rate=[1, 2, 1]).first_passage("c").sensitivity("a")
+    assert_allclose(found["sensitivity"], [-0.75, 0.5, -0.75])
+    with pytest.raises(MemoryError, match="too large"):
+        fp.Chain.from_edges(*ends, rate=[1, 2, 1e-20]).first_passage("c").sensitivity("a")

@@ -93,7 +93,18 @@ class Chain(Constructors, Fates, Relaxation, CoarseModels):
         return self.first_passage(target, avoid=avoid, method=method).probability(start, log=log)
 
     def eliminate(self, states: States) -> Renormalized:
-        """Removes states by the renormalization rules."""
+        """Removes states, and keeps the mean times and escape probabilities of the others exact.
+
+        Args:
+            states: The set of states to remove.
+
+        Raises:
+            ValueError: If no state would remain, or paths could enter `states` and never return.
+
+        >>> chain = fp.Chain.from_edges(["a", "b", "b"], ["b", "a", "c"], rate=[1, 2, 1])
+        >>> round(chain.eliminate("b").chain().first_passage("c").mean("a"), 9)
+        4.0
+        """
         edges = (
             self._edges
             if self._steps is None
@@ -104,8 +115,18 @@ class Chain(Constructors, Fates, Relaxation, CoarseModels):
     def stationary(self, start: Start = None, *, log: bool = False, method: str = "auto") -> Floats:
         """The share of time in each state in the long run.
 
-        With several closed classes that depends on `start`: a label, a mapping of label to
-        weight, or several labels for a row each. `method` is as for `first_passage`.
+        Args:
+            start: Needed only if the chain has several closed classes. A label or a mapping of
+                label to weight gives one law, and several labels give a row each.
+            log: Whether to give the natural logarithm, which never underflows.
+            method: As for `first_passage`.
+
+        Raises:
+            ValueError: If the law depends on the start, and none is given.
+
+        >>> chain = fp.Chain.from_edges(["a", "b"], ["b", "a"], rate=[1, 3])
+        >>> chain.stationary().round(3).tolist()
+        [0.75, 0.25]
         """
         _checks.choice(method, "method", METHODS)
         if start is None or isinstance(start, Mapping):
@@ -119,16 +140,25 @@ class Chain(Constructors, Fates, Relaxation, CoarseModels):
         return rows[0] if single else np.reshape(rows, (len(rows), len(self._labels)))
 
     def equilibrium(self, states: States) -> dict[Any, float]:
-        """The stationary weights within a set, as a `start`."""
+        """The stationary weights within a set, as a mapping of label to weight to use as a start.
+
+        The mapping remembers weights that are too small for a double.
+
+        Raises:
+            ValueError: If the set is empty, or its states lie in no single closed class.
+        """
         positions = np.flatnonzero(self._labels.mask(states, "states"))
         return Weights(self.states[positions], self._long_run.equilibrium(positions))
 
     def classes(self) -> list[LabelArray]:
-        """The communicating classes, largest first."""
+        """The sets of states that can all reach one another, as labels, largest first."""
         return [self.states[positions] for positions in self._long_run.classes()]
 
     def largest_component(self) -> Chain:
-        """The largest communicating class. Moves out of it are dropped, or become stays."""
+        """The chain on the first of `classes()`.
+
+        Moves out of it are dropped in continuous time, and become stays in discrete time.
+        """
         kept, steps = self._long_run.largest(), self._steps
         if steps is not None:
             steps = Steps(steps.lag, (steps.hold + self._edges.times(Wide(~kept)))[kept])
@@ -137,7 +167,20 @@ class Chain(Constructors, Fates, Relaxation, CoarseModels):
     def reactive_flux(
         self, source: States, target: States, *, method: str = "auto"
     ) -> ReactiveFlux:
-        """The committors, flux and rate of transitions from `source` to `target`."""
+        """The committors, flux, rate and pathways of the transitions from one set to another.
+
+        Args:
+            source: The set of states that a transition leaves.
+            target: The set of states in which it ends.
+            method: As for `first_passage`.
+
+        Raises:
+            ValueError: If the sets overlap, or some state cannot reach every other.
+
+        >>> chain = fp.Chain.from_edges(["a", "b"], ["b", "a"], rate=[1, 3])
+        >>> round(chain.reactive_flux("a", "b").total_flux, 9)
+        0.75
+        """
         _checks.choice(method, "method", METHODS)
         targets, sources = self._disjoint(target, self._labels.mask(source, "source"), "source")
         self._long_run.require_irreducible("a reactive flux needs a chain")
@@ -145,7 +188,21 @@ class Chain(Constructors, Fates, Relaxation, CoarseModels):
         return ReactiveFlux(self._labels, absorption, self._long_run.laws(method), self.lag or 1.0)
 
     def mean_times(self, states: States = None, *, log: bool = False) -> Floats:
-        """The matrix of mean times from each of `states` (rows) to each (columns)."""
+        """The matrix of mean times from each of `states` (rows) to each (columns).
+
+        A time is `inf` where arrival is not certain.
+
+        Args:
+            states: The labels to use, in order, or None for all.
+            log: Whether to give the natural logarithm, which never overflows.
+
+        Raises:
+            MemoryError: If the matrix would not fit.
+
+        >>> chain = fp.Chain.from_edges(["a", "b"], ["b", "a"], rate=[1, 3])
+        >>> chain.mean_times().round(3).tolist()
+        [[0.0, 1.0], [0.333, 0.0]]
+        """
         count = len(self._labels)
         positions = np.arange(count) if states is None else self._labels.select(states, "states")[0]
         chosen = self._labels.mask(self.states[positions], "states")
@@ -153,7 +210,20 @@ class Chain(Constructors, Fates, Relaxation, CoarseModels):
         return np.asarray(self._mean_times(chosen).shown(log=log)[np.ix_(place, place)])
 
     def kemeny(self, *, log: bool = False) -> float:
-        """`Σj π(j) τ(i→j)` with `τ(j→j) = 0`, which is the same from every `i`."""
+        """The mean time to reach a state drawn from the stationary law, from any start.
+
+        This is Kemeny's constant, `Σj π(j) τ(i→j)` with `τ(j→j) = 0`.
+
+        Args:
+            log: Whether to give the natural logarithm, which never overflows.
+
+        Raises:
+            ValueError: If some state cannot reach every other.
+
+        >>> chain = fp.Chain.from_edges(["a", "b"], ["b", "a"], rate=[1, 3])
+        >>> round(chain.kemeny(), 9)
+        0.25
+        """
         self._long_run.require_irreducible("Kemeny's constant needs a chain")
         constant = kemeny(self._edges, int(np.argmax(self._long_run.laws().log())))
         return float((constant * (self.lag or 1.0)).shown(log=log))
@@ -213,10 +283,11 @@ class Renormalized:
 
     @property
     def log_clock(self) -> Floats:
+        """The natural logarithm of `clock`, at any range."""
         return self._clock.log()
 
     def eliminate(self, states: States) -> Renormalized:
-        """Removes more states."""
+        """Removes more states, under the same conditions as `Chain.eliminate`."""
         gone = self._labels.mask(states, "states", may_be_empty=True)
         if gone.all():
             raise ValueError("cannot eliminate every state; keep at least one")

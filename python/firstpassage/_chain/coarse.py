@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
 from firstpassage import _checks
 from firstpassage._chain.core import ChainCore
+from firstpassage._chain.fates import Sets, read_sets
 from firstpassage._chain.inputs import Steps
-from firstpassage._chain.labels import LabelArray, Labels, States
+from firstpassage._chain.labels import LabelArray, Labels
 from firstpassage._solvers import metastable
 from firstpassage._solvers.edges import Edges
 from firstpassage._solvers.wide import Positions, Wide
@@ -56,7 +57,7 @@ class CoarseModels(ChainCore):
         joins = chance >= commitment * (1 - 1e-9)
         return [self.states[joins & (likeliest == index)] for index in range(count)]
 
-    def coarse_grain(self, sets: Iterable[States] | Mapping[Any, States]) -> Self:
+    def coarse_grain(self, sets: Sets) -> Self:
         """The chain with one state for each set.
 
         A path belongs to the set that it visited last. The rate from one set to another is the
@@ -75,7 +76,8 @@ class CoarseModels(ChainCore):
         >>> chain.coarse_grain({"left": "a", "right": "c"}).rates.toarray().round(3).tolist()
         [[0.0, 0.091], [0.818, 0.0]]
         """
-        names, owner = _owners(self._labels, sets)
+        given, owner = read_sets(self._labels, sets)
+        names = Labels.given(given)
         self._long_run.require_irreducible("coarse graining needs a chain")
         edges, count = self._edges, len(names)
         origin, rates, entered = edges.source(), edges.rates(), owner[edges.dest]
@@ -111,24 +113,3 @@ class CoarseModels(ChainCore):
             for index in range(count):
                 leaving = self._edges.inflow(law.where(owner == index))
                 yield np.full(len(owner), index), between.visits(leaving)
-
-
-def _owners(
-    labels: Labels, sets: Iterable[States] | Mapping[Any, States]
-) -> tuple[Labels, Positions]:
-    """The sets' names, and for each state the number of its set, or −1."""
-    if isinstance(sets, str | bytes) or not isinstance(sets, Iterable):
-        raise ValueError(f"sets must be a sequence of sets or a mapping of name to set: {sets!r}")
-    named = dict(sets.items() if isinstance(sets, Mapping) else enumerate(sets))
-    if not named:
-        raise ValueError("sets is empty; give at least one set")
-    owner = np.full(len(labels), -1)
-    for index, (name, states) in enumerate(named.items()):
-        members = np.flatnonzero(labels.mask(states, f"set {name!r}"))
-        if (shared := members[owner[members] >= 0]).size:
-            raise ValueError(
-                f"the sets {list(named)[owner[shared[0]]]!r} and {name!r} must not overlap, but "
-                f"share state {labels.name(shared[0])}"
-            )
-        owner[members] = index
-    return Labels.given(list(named)), owner

@@ -37,7 +37,7 @@ class ReactiveFlux:
         self._labels: Labels | None = labels
         self._edges, self._stationary = edges, stationary
         self._source, self._target = source, target
-        self._forward = absorption.probability
+        self._forward, self._iterated = absorption.probability, not absorption.unsure.is_direct
         # π(i) q⁻(i) is the time that paths leaving the source spend in i before they end.
         inside = stationary.where(source)
         from_source = absorption.visits(edges.inflow(inside)) + inside
@@ -54,6 +54,7 @@ class ReactiveFlux:
             **stored.chain_record(labels, self._edges, None),
             **{name: getattr(self, f"_{name}").parts for name in _STORED},
             "labelled": self._labels is not None,
+            "iterated": self._iterated,
             "source": self._source,
             "target": self._target,
         }
@@ -61,13 +62,14 @@ class ReactiveFlux:
     def __setstate__(self, record: stored.Record) -> None:
         if stored.is_first_format(record):
             # That format held no labels and no sets, but the committors tell the sets.
-            vars(self).update(record, _labels=None)
+            vars(self).update(record, _labels=None, _iterated=False)
             self._source = (self.forward == 0) & (self.backward == 1)
             self._target = (self.forward == 1) & (self.backward == 0)
             self._stationary = LongRun(Labels(np.arange(self._edges.states)), self._edges).laws()
         else:
             labels, self._edges, _ = stored.chain_parts(record)
             self._labels = labels if record["labelled"] else None
+            self._iterated = record["iterated"]
             self._source, self._target = record["source"], record["target"]
             vars(self).update({f"_{name}": Wide(*record[name]) for name in _STORED})
 
@@ -209,7 +211,9 @@ class ReactiveFlux:
         edges, stationary = self._edges, self._stationary
         total = (stationary * edges.times(self._forward))[self._source].sum()
         shares = self._flux / self._total
-        return net_flux(edges, stationary / total, shares, self._source, self._target)
+        return net_flux(
+            edges, stationary / total, shares, self._source, self._target, iterated=self._iterated
+        )
 
     def _matrix(self, values: Wide, mend: str) -> sp.csr_array[np.float64]:
         matrix = self._edges.matrix(values.shown(mend=mend))

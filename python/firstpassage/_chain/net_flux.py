@@ -17,9 +17,12 @@ from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
 
 # Stationary flows that differ by less than this part between the two directions are in balance.
 _BALANCE = 1e-9
-# A difference below this part of its terms is rounding, and is set to zero.
-_ROUNDING = 1e-12
-# Up to this many crossings in a transition, a plain difference is right to 1e-9 of the total.
+# The relative error of a gross flux, by elimination and by iteration. A difference below that part
+# of its terms is set to zero.
+_ROUNDING, _ITERATED = 1e-12, 3e-10
+# Up to this many crossings in a transition, an iterated difference is right to 1e-9 of the total.
+_FEW_CROSSINGS = 1.5
+# Up to this many, a plain difference is good enough to find the pathways.
 _CROSSINGS = 1e4
 # The same for a sum over several edges, whose errors are unrelated.
 _MOST_TERMS = 1e5
@@ -35,15 +38,18 @@ class NetFlux:
     doubtful: Mask
 
 
-def net_flux(edges: Edges, weights: Wide, shares: Wide, source: Mask, target: Mask) -> NetFlux:
+def net_flux(
+    edges: Edges, weights: Wide, shares: Wide, source: Mask, target: Mask, *, iterated: bool
+) -> NetFlux:
     """From the edges' gross `shares`. `weights` is the stationary law over the total flux."""
     origin = edges.source()
     reverse = slopes.find_edges(edges, edges.dest, origin)
     back = shares[reverse].where(reverse >= 0)
     net, gross = shares - back, shares + back
     size, flows = gross.narrow(), weights[origin] * edges.rates()
-    doubtful = np.zeros(len(origin), bool)
-    if (reverse >= 0).all() and (abs(flows - flows[reverse]) < flows * _BALANCE).all():
+    doubtful, error = np.zeros(len(origin), bool), _ITERATED if iterated else _ROUNDING
+    reversible = (reverse >= 0).all() and (abs(flows - flows[reverse]) < flows * _BALANCE).all()
+    if reversible and (not iterated or size.max() > _FEW_CROSSINGS):
         # With detailed balance the net flux is π(i) W(i,j) (q(j) − q(i)).
         arrives, fails = edges.fates(target, source)
         rises = slopes.weighted(edges, arrives & fails, ~fails, weights)
@@ -53,8 +59,8 @@ def net_flux(edges: Edges, weights: Wide, shares: Wide, source: Mask, target: Ma
         values = net.narrow()
         settled = _conserve(edges, reverse, values, size, busy, source | target)
         net, gross = Wide(values).where(settled, net), Wide(size).where(settled, gross)
-        doubtful = busy & ~settled & (abs(net) < gross * _ROUNDING + 1.0)
-    return NetFlux(net.where(gross * _ROUNDING < net), doubtful)
+        doubtful = busy & ~settled & (abs(net) < gross * error + 1.0)
+    return NetFlux(net.where(gross * error < net), doubtful)
 
 
 def _conserve(

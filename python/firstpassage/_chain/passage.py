@@ -59,39 +59,81 @@ class Passage(TimeLaw, Rewards, Sensitivity):
         return page
 
     def mean(self, start: Start = None, *, log: bool = False) -> Answer:
-        """The mean time: 0 on the target, and `inf` wherever arrival is not certain."""
+        """The mean time: 0 on the target, and `inf` wherever arrival is not certain.
+
+        Args:
+            start: None for an array over all states, a label for a float, several labels for an
+                array, or a mapping of label to weight for their mixture.
+            log: Whether to give the natural logarithm, which never overflows.
+
+        Raises:
+            OverflowError: If a finite time is beyond a double, and `log` is not set.
+
+        >>> chain = fp.Chain.from_edges(["a", "b", "b"], ["b", "a", "c"], rate=[1, 2, 1])
+        >>> chain.first_passage("c").mean().round(9).tolist()
+        [4.0, 3.0, 0.0]
+        """
         chain = self._absorption
         if (steps := self._alone(start, chain.certain, chain.mean_from)) is not None:
             return as_answer((steps * (self._lag or 1.0)).shown(log=log))
         return self._average(self._in_time(chain.mean, 1), start, log)
 
     def moment(self, order: int, start: Start = None, *, log: bool = False) -> Answer:
-        """The mean of the time raised to `order`."""
+        """The mean of the time raised to `order`, which is a whole number from 0 to 1000.
+
+        `start`, `log` and the errors are as for `mean`.
+        """
         order = _checks.whole(order, "order", 0, _HIGHEST_MOMENT)
         if order == 0:
             return self._average(Wide(np.ones(len(self._labels))), start, log)
         return self._average(self._in_time(self._absorption.moment(order), order), start, log)
 
     def probability(self, start: Start = None, *, log: bool = False) -> Answer:
-        """The probability of arriving at all."""
+        """The probability of arriving at all. `start` and `log` are as for `mean`.
+
+        >>> chain = fp.Chain.from_edges(["a", "b", "b"], ["b", "a", "c"], rate=[1, 2, 1])
+        >>> round(chain.first_passage("c", avoid="a").probability("b"), 3)
+        0.333
+        """
         chain = self._absorption
         if (chance := self._alone(start, chain.unsure, chain.probability_from)) is not None:
             return as_answer(chance.shown(log=log))
         return self._average(chain.probability, start, log)
 
     def std(self, start: Start = None, *, log: bool = False) -> Answer:
-        """The standard deviation of the time: `inf` wherever arrival is not certain."""
+        """The standard deviation of the time: `inf` wherever arrival is not certain.
+
+        `start` and `log` are as for `mean`.
+
+        Raises:
+            AccuracyError: If the time is so nearly certain that its spread is lost in rounding.
+        """
         return as_answer(self._std(start).shown(log=log))
 
     def given_arrival(self) -> Passage:
-        """The same questions over the paths that arrive: NaN where none does."""
+        """A passage that answers the same questions over only the paths that arrive.
+
+        Its answers are NaN for a start from which no path does.
+
+        >>> chain = fp.Chain.from_edges(["a", "b", "b"], ["b", "a", "c"], rate=[1, 2, 1])
+        >>> round(chain.first_passage("c", avoid="a").given_arrival().mean("b"), 3)
+        0.333
+        """
         if self._arrival is not None:
             return self
         absorption = self._absorption
         return Passage(self._labels, absorption.given_arrival(), self._lag, absorption)
 
     def occupation(self, start: Start, *, log: bool = False) -> Floats:
-        """The mean time spent in each state before absorption; a row each for several starts."""
+        """The mean time spent in each state before absorption: `inf` in a trap that is reached.
+
+        A label or a mixture as `start` gives one array over the states, and several labels give a
+        row each. `log` is as for `mean`.
+
+        >>> chain = fp.Chain.from_edges(["a", "b", "b"], ["b", "a", "c"], rate=[1, 2, 1])
+        >>> chain.first_passage("c").occupation("a").round(9).tolist()
+        [3.0, 1.0, 0.0]
+        """
 
         def row(weights: Wide) -> Floats:
             return (self._absorption.occupation(weights) * (self._lag or 1.0)).shown(log=log)
@@ -99,12 +141,18 @@ class Passage(TimeLaw, Rewards, Sensitivity):
         return self._each_start(start, (len(self._labels),), row)
 
     def exit_distribution(self, start: Start, *, log: bool = False) -> Floats:
-        """The probability of ending in each state: zero off the target and the avoided states."""
+        """The probability of ending in each state: zero off the target and the avoided states.
+
+        `start` and `log` are as for `occupation`.
+        """
         exits = self._absorption.exits
         return self._each_start(start, (len(self._labels),), lambda w: exits(w).shown(log=log))
 
     def to_polars(self) -> pl.DataFrame:
-        """A row for each state. A value beyond a double's range is null, and right in its log."""
+        """A row for each state, with its `probability`, `mean` and `std` and their `log_` columns.
+
+        A value beyond a double's range is null, and right in its logarithm.
+        """
         columns = {**self._columns(), "std": self._std(None)}
         plain = [frames.plain(name, values) for name, values in columns.items()]
         logs = [frames.logarithm(name, values) for name, values in columns.items()]

@@ -9,10 +9,11 @@ import numpy as np
 from firstpassage import _native
 from firstpassage._chain.equilibrium import LongRun
 from firstpassage._chain.starts import Answer, PassageCore, Start, as_answer
+from firstpassage._solvers.solver import Solver
 from firstpassage._solvers.wide import Floats, Mask, Wide
 
-# The relative error of the gains, and of the losses, before one is taken from the other.
-_ROUNDING = 1e-13
+# The relative error of the gains and of the losses: by elimination, and by iteration.
+_ROUNDING, _ITERATED = 1e-13, 3e-10
 # A difference is refused when that error is above this part of it.
 _TOLERANCE = 1e-6
 
@@ -59,6 +60,11 @@ class Rewards(PassageCore):
             )
         return as_answer((total * (self._lag or 1.0)).shown(log=log))
 
+    @property
+    def _transient(self) -> Solver:
+        chain = self._absorption
+        return chain.system(~(chain.target | chain.avoid | chain.trapped))
+
     def _reward_rates(self, rewards: Any) -> Floats:
         if not isinstance(rewards, str):
             return self._labels.per_state(rewards, "rewards")
@@ -72,8 +78,7 @@ class Rewards(PassageCore):
         chain = self._absorption
         parts = [Wide(rates.clip(min=0)), Wide(-rates.clip(max=0))]
         if (weights := self._single(start)) is None:
-            system = chain.system(~(chain.target | chain.avoid | chain.trapped))
-            totals = (system.solve(part) if part.nonzero.any() else part for part in parts)
+            totals = (self._transient.solve(part) if part.nonzero.any() else part for part in parts)
             return [self._chosen(total, start) for total in totals]
         if (counted := self._conditioned(weights)) is None:
             return [Wide(np.nan)] * 2
@@ -108,7 +113,8 @@ class Rewards(PassageCore):
 
     def _refuse_cancelled(self, total: Wide, size: Wide, rates: Floats) -> None:
         """A total near 0 stands if its error is small beside the least that one visit earns."""
-        least = size * (_ROUNDING / _TOLERANCE)
+        error = _ROUNDING if self._transient.is_direct else _ITERATED
+        least = size * (error / _TOLERANCE)
         if not (lost := abs(total) < least).any():
             return
         out = self._absorption.edges.totals()

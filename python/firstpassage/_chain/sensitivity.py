@@ -34,6 +34,7 @@ class Sensitivity(PassageCore):
 
         Raises:
             ValueError: If the answer is zero, infinite or undefined, and so has no logarithm.
+            AccuracyError: If `method` is "iterate" and its error does not stay below 1e-9.
             MemoryError: If the elimination does not fit, and iteration cannot replace it.
 
         >>> chain = fp.Chain.from_edges(["a", "b", "b"], ["b", "a", "c"], rate=[1, 2, 1])

@@ -20,6 +20,9 @@ def centres(edges: Edges, anchors: Mask, count: int) -> Positions:
     Doing that to a whole sparse chain would make it dense, so twice as many candidates are found
     first, by solves. `anchors` holds one state of each closed class.
     """
+    if not absorbed_by(edges, anchors).certain.is_direct:
+        # Where elimination is dear, the first candidates are the centres.
+        return np.flatnonzero(_candidates(edges, anchors, count))
     kept = _candidates(edges, anchors, 2 * count)
     states = np.flatnonzero(kept)
     edges, clock = reduction.eliminate(edges, Wide(np.ones(edges.states)), ~kept)
