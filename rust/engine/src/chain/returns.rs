@@ -3,14 +3,14 @@
 //! Takahashi's recurrences find the entries of the inverse that lie within the factor. Here every
 //! term of them is non-negative, so each entry is relatively accurate.
 
-use std::sync::Mutex;
+use std::sync::OnceLock;
 
 use crate::control::Control;
 use crate::error::Result;
 use crate::factor::{Backward, Pairs, Team, backward_bytes};
 use crate::graph::selected;
 use crate::network::{Network, Scaled, by_state};
-use crate::number::{Real, Wide, clear, zeros};
+use crate::number::{Real, Wide, clear};
 use crate::range::is_harmless;
 use crate::route::elimination::solved;
 use crate::symbolic::{Plan, Request, Symmetry};
@@ -43,16 +43,16 @@ fn attempt<S: Real<Lanes = f64>>(
     if S::BOUNDED && !solved(plan, &factor, |_| S::one(), false).into_iter().all(harmless) {
         return Ok(None);
     }
-    let pairs = Inverse { plan, diagonal: Mutex::new(zeros(plan.pivots)) };
+    let pairs = Inverse { plan, diagonal: vec![OnceLock::new(); plan.pivots] };
     let team = Team { control, parallel: control.threads() > 1 };
     Backward { plan, factor: &factor, pairs: &pairs }.run(team)?;
-    let diagonal = pairs.diagonal.into_inner().expect("a panic has already ended the pass");
+    let diagonal: Vec<S> = pairs.diagonal.into_iter().filter_map(OnceLock::into_inner).collect();
     Ok(Some(by_state(&plan.order, &diagonal, network.graph.states(), rates.shift)))
 }
 
 struct Inverse<'a, S> {
     plan: &'a Plan,
-    diagonal: Mutex<Vec<S>>,
+    diagonal: Vec<OnceLock<S>>,
 }
 
 impl<S: Real> Pairs<S> for Inverse<'_, S> {
@@ -65,9 +65,8 @@ impl<S: Real> Pairs<S> for Inverse<'_, S> {
 
     fn read(&self, step: usize, front: &[S]) {
         let (first, shape) = (self.plan.steps[step].first, self.plan.steps[step].front.shape);
-        let mut diagonal = self.diagonal.lock().expect("a panic has already ended the pass");
         for k in 0..shape.pivots {
-            diagonal[first + k] = front[k * shape.stride() + k];
+            self.diagonal[first + k].get_or_init(|| front[k * shape.stride() + k]);
         }
     }
 }

@@ -13,7 +13,7 @@
 //! Each term, times the flow that it stands for, is a logarithmic derivative of the answer and so
 //! lies in [−1, 1]. Rounding therefore leaves an error that is small against the answer.
 
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::control::Control;
 use crate::error::Result;
@@ -78,6 +78,7 @@ impl Slopes<'_> {
     ) -> Result<Option<Vec<f64>>> {
         let (network, states) = (self.network, self.inner.len());
         let rates = Scaled::<S>::new(network, network.shift(&plan.order), &[]);
+        control.begin("sensitivities", 0.0);
         let factor = rates.factorize(plan, control)?.0;
         let (x, y) = self.potentials(&rates, plan, &factor);
         if S::BOUNDED && !self.is_in_range(&solved(plan, &factor, |_| S::one(), false), &x, &y) {
@@ -114,10 +115,11 @@ impl Slopes<'_> {
             }
         }
         let weights = weights.into_iter().map(|weight| weight.shifted(unit)).collect();
-        let pairs = Differences { network, plan, x, y, weights, slopes: Mutex::new(slopes) };
+        let slopes = slopes.into_iter().map(|slope: f64| AtomicU64::new(slope.to_bits())).collect();
+        let pairs = Differences { network, plan, x, y, weights, slopes };
         let team = Team { control, parallel: control.threads() > 1 };
         Backward { plan, factor: &factor, pairs: &pairs }.run(team)?;
-        Ok(Some(pairs.slopes.into_inner().expect("a panic has already ended the pass")))
+        Ok(Some(pairs.slopes.into_iter().map(|bits| f64::from_bits(bits.into_inner())).collect()))
     }
 
     fn potentials<S: Real>(
@@ -173,7 +175,8 @@ struct Differences<'a, S> {
     x: Potential<S>,
     y: Potential<S>,
     weights: Vec<Wide>,
-    slopes: Mutex<Vec<f64>>,
+    /// The bits of each edge's slope, which one front writes.
+    slopes: Vec<AtomicU64>,
 }
 
 impl<S: Real<Lanes = f64>> Pairs<S> for Differences<'_, S> {
@@ -189,10 +192,9 @@ impl<S: Real<Lanes = f64>> Pairs<S> for Differences<'_, S> {
     fn read(&self, index: usize, front: &[S]) {
         let (plan, graph, step) = (self.plan, self.network.graph, &self.plan.steps[index]);
         let shape = step.front.shape;
-        let mut slopes = self.slopes.lock().expect("a panic has already ended the pass");
-        let mut put = |source: usize, edge: usize, fall: S| {
+        let put = |source: usize, edge: usize, fall: S| {
             let slope = self.weights[source] * self.network.rate(edge) * fall.to_wide();
-            slopes[edge] = 0.0 - slope.narrow();
+            self.slopes[edge].store((0.0 - slope.narrow()).to_bits(), Relaxed);
         };
         for (k, row) in front.chunks_exact(shape.stride()).take(shape.pivots).enumerate() {
             let state = plan.order[step.first + k] as usize;

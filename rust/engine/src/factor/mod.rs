@@ -14,11 +14,11 @@ use std::ops::Range;
 
 pub use backward::{Backward, Pairs, backward_bytes};
 pub use front::Team;
-pub use parallel::eliminate_in_parallel;
+pub use parallel::{eliminate_in_parallel, eliminate_unless};
 pub use rules::{Survivors, renormalize};
 pub use solve::Factor;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::number::{Scalar, zeros};
 use crate::symbolic::Plan;
@@ -65,6 +65,8 @@ pub struct Workspace<S> {
     /// The steps whose updates are on the stack, with where each begins.
     waiting: Vec<(usize, usize)>,
     top: usize,
+    /// Whether a bound on the times shows that going on is futile.
+    is_futile: Option<fn(&S) -> bool>,
 }
 
 /// One elimination of `rates`.
@@ -85,7 +87,8 @@ impl<S: Scalar> Workspace<S> {
         let (front, stack) = plan.scratch_len(steps.clone(), keep);
         let widest = plan.steps[steps].iter().map(|step| step.front.shape.stride()).max();
         let leaf = zeros(2 * widest.unwrap_or(0));
-        Self { front: zeros(front), stack: zeros(stack), leaf, waiting: Vec::new(), top: 0 }
+        let (front, stack) = (zeros(front), zeros(stack));
+        Self { front, stack, leaf, waiting: Vec::new(), top: 0, is_futile: None }
     }
 
     /// Eliminates every pivot. `factor` has `plan.factor_len` entries, or none to keep nothing.
@@ -122,6 +125,9 @@ impl<S: Scalar> Workspace<S> {
                 for index in steps.filter(|&index| !job.plan.steps[index].front.is_leaf) {
                     self.step(job, index, &mut factor, &mut times);
                     job.team.control.check()?;
+                    if self.is_futile.is_some_and(|is_futile| is_futile(&times.bound)) {
+                        return Err(Error::Range);
+                    }
                 }
                 Ok(times)
             },

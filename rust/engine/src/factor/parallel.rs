@@ -51,6 +51,15 @@ pub fn eliminate_in_parallel<S: Scalar, R: Rates<S>>(
     job: &Elimination<'_, R>,
     factor: &mut [S],
 ) -> Result<Workspace<S>> {
+    eliminate_unless(job, factor, None)
+}
+
+/// The same, but ends with `Error::Range` once a part's `Σ K / Wout` is found futile.
+pub fn eliminate_unless<S: Scalar, R: Rates<S>>(
+    job: &Elimination<'_, R>,
+    factor: &mut [S],
+    is_futile: Option<fn(&S) -> bool>,
+) -> Result<Workspace<S>> {
     let plan = job.plan;
     let threads = job.team.control.threads();
     let subtrees = if job.team.parallel { light_subtrees(plan, threads) } else { Vec::new() };
@@ -66,14 +75,15 @@ pub fn eliminate_in_parallel<S: Scalar, R: Rates<S>>(
 
     let alone = Elimination { team: Team { parallel: false, ..job.team }, ..*job };
     let updates = tasks.into_par_iter().with_max_len(1).map(|(steps, part)| {
-        let mut workspace = Workspace::for_steps(plan, steps.clone(), true);
+        let mut workspace =
+            Workspace { is_futile, ..Workspace::for_steps(plan, steps.clone(), true) };
         workspace.run(&alone, steps, part)?;
         Ok(workspace.stack[..workspace.top].to_vec())
     });
     let updates: Vec<Vec<S>> =
         if subtrees.is_empty() { Vec::new() } else { updates.collect::<Result<_>>()? };
 
-    let mut workspace = Workspace::new(plan, true);
+    let mut workspace = Workspace { is_futile, ..Workspace::new(plan, true) };
     for (((steps, part), subtree), update) in gaps.into_iter().zip(subtrees).zip(updates) {
         workspace.run(job, steps, part)?;
         workspace.waiting.push((subtree.end - 1, workspace.top));

@@ -6,6 +6,7 @@
 
 #[cfg(target_arch = "x86_64")]
 pub mod avx512;
+mod floating;
 
 use super::product::{Corner, Product, in_tiles};
 use crate::number::{Lanes, Level, MAX_WIDTH, Real, Scalar, Wide, WithLanes};
@@ -58,8 +59,19 @@ impl WithLanes for Spread<'_, Wide> {
     type Output = ();
 
     fn run<V: Lanes>(self) {
-        if const { V::WIDTH > 1 } { in_blocks::<Wide<V>, 3, 1>(self.0) } else { in_tiles(self.0) }
+        if const { V::WIDTH == 1 } {
+            in_tiles(self.0)
+        } else if floating::pays(&self.0) {
+            floating::multiply::<V>(self.0)
+        } else {
+            in_wide_blocks::<V>(self.0)
+        }
     }
+}
+
+#[inline(never)]
+fn in_wide_blocks<V: Lanes>(blocks: Product<'_, Wide>) {
+    in_blocks::<Wide<V>, 3, 1>(blocks)
 }
 
 /// Tiles are `R` rows by `C` sets of lanes.

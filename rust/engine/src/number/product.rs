@@ -127,6 +127,12 @@ impl<'a, S: Scalar> Product<'a, S> {
         }
     }
 
+    /// The same product, with what lies below its diagonal computed too.
+    #[inline(always)]
+    pub(super) fn whole(self) -> Self {
+        Self { diagonal: WHOLE, ..self }
+    }
+
     /// A part of `out`. Callers hand out only disjoint parts.
     #[inline(always)]
     pub(super) fn part(&self, rows: Range<usize>, columns: Range<usize>) -> Self {

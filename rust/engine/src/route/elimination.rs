@@ -1,11 +1,11 @@
 //! `Wout(i) x(i) − Σj W(i,j) x(j) = b(i)` on a set of states, with `x = 0` outside it.
 
 use crate::control::Control;
-use crate::error::{Result, ensure};
-use crate::factor::Factor;
+use crate::error::{Error, Result, ensure};
+use crate::factor::{Elimination, Factor, Team, eliminate_unless};
 use crate::graph::selected;
 use crate::network::{Network, Scaled, by_state, scaled, unit_shift};
-use crate::number::{Real, Scalar, Wide};
+use crate::number::{Real, Scalar, Wide, zeros};
 use crate::range::{is_harmless, largest};
 use crate::symbolic::{Outline, Plan, Request, Symmetry};
 
@@ -137,8 +137,16 @@ impl System {
     fn factorize_doubles(&mut self, network: Network<'_>, control: &Control) -> Result<()> {
         if self.doubles.is_none() {
             control.begin("elimination", self.outline.multiply_adds());
-            let (entries, _) =
-                Scaled::new(network, self.shift, &[]).factorize(&self.plan, control)?;
+            let (rates, plan) = (Scaled::new(network, self.shift, &[]), &self.plan);
+            let team = Team { control, parallel: control.threads() > 1 };
+            let job = Elimination { plan, graph: network.graph, rates: &rates, team };
+            let mut entries = zeros(plan.factor_len);
+            // The bound has fewer than 2^31 terms, and none exceeds its own state's time.
+            let is_futile = |bound: &f64| !is_harmless(bound / f64::from(u32::MAX));
+            if let Err(error) = eliminate_unless(&job, &mut entries, Some(is_futile)) {
+                self.doubles = (error == Error::Range).then_some(None);
+                return if self.doubles.is_some() { Ok(()) } else { Err(error) };
+            }
             let times = solved(&self.plan, &entries, |_| 1.0, false);
             let certified = is_harmless(largest(&times));
             if certified {
