@@ -3,7 +3,6 @@
 use super::rules::{Survivors, renormalize};
 use super::scatter::{self, Window};
 use super::{Elimination, Rates, both};
-use crate::number::product::has_masks;
 use crate::number::{Scalar, clear, copy};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
 
@@ -68,7 +67,7 @@ pub fn assemble<S: Scalar, R: Rates<S>>(
 ) {
     let shape = job.plan.steps[step].front.shape;
     let mut windows = Vec::new();
-    if has_masks::<S>() && !updates.children.is_empty() {
+    if scatter::applies::<S>() && !updates.children.is_empty() {
         windows.reserve(shape.states());
         for &(child, _) in updates.children {
             let places = job.plan.rows_in_parent(&job.plan.steps[child]);
@@ -133,7 +132,7 @@ fn assemble_rows<S: Scalar, R: Rates<S>>(
             }
             let mut windows = scatter::by_child(windows);
             for &(child, start) in updates.children {
-                let windows = if const { size_of::<S>() == 8 } { windows.next() } else { None };
+                let windows = if const { size_of::<S>() <= 16 } { windows.next() } else { None };
                 let places = plan.rows_in_parent(&plan.steps[child]);
                 let mut i =
                     if top == 0 { 0 } else { places.partition_point(|&row| (row as usize) < top) };

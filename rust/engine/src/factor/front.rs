@@ -10,8 +10,9 @@ use std::ops::Range;
 use super::both;
 use super::rules::{Survivors, renormalize};
 use crate::control::Control;
+use crate::number::Scalar;
+use crate::number::product::rows::{add_scaled, in_wide_lanes, substitute};
 use crate::number::product::{Corner, Product, WHOLE, has_masks};
-use crate::number::{Scalar, add_scaled};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
 
 /// Blocks of this many pivots or fewer are not divided.
@@ -204,6 +205,12 @@ impl<'a, S: Scalar> Front<'a, S> {
             self.shares(early.clone(), rows.clone(), alone);
             alone.accumulate(self.product(rows.clone(), late.clone(), early, WHOLE));
             self.shares(late, rows, alone);
+        } else if in_wide_lanes::<S>() {
+            let corner = Corner { start: self.corner.start.cast(), stride: self.corner.stride };
+            let (shares, block) =
+                (corner.at(rows.start, pivots.start), corner.at(pivots.start, pivots.start));
+            // SAFETY: `S` is `Wide`, the pivots are finished, and `rows` belong to this call alone.
+            unsafe { substitute(shares, rows.len(), block, pivots.len()) };
         } else {
             S::accelerate(
                 #[inline(always)]

@@ -7,8 +7,9 @@
 use std::ops::Range;
 
 use super::front::{LEAF, Team, middle};
+use crate::number::product::rows::add_scaled;
 use crate::number::product::{Product, WHOLE};
-use crate::number::{Real, add_scaled, dot};
+use crate::number::{Real, dot};
 use crate::symbolic::Shape;
 
 pub struct Side<'a, S> {

@@ -1,7 +1,8 @@
 //! The renormalization rules of Monthus and Garel. Everything else only decides where and when
 //! they are applied, or applies many of them at once as a matrix product.
 
-use crate::number::{Scalar, sum};
+use crate::number::Scalar;
+use crate::number::product::rows::total;
 use crate::symbolic::Symmetry;
 
 /// The rows of the states that outlive a pivot `k`, numbered as in the pivot's row.
@@ -31,7 +32,7 @@ pub fn renormalize<S: Scalar>(
     symmetry: Symmetry,
     survivors: &mut impl Survivors<S>,
 ) -> S {
-    let inverse_out = sum(&pivot[..pivot.len() - 1]).recip();
+    let inverse_out = total(&pivot[..pivot.len() - 1], None).recip();
     for i in 0..count {
         let (to_pivot, first) = match symmetry {
             Symmetry::General => (*survivors.rate_to_pivot(i), 0),

@@ -1,10 +1,11 @@
-//! Adds a child's update to its parent's front eight doubles at a time.
+//! Adds a child's update to its parent's front eight columns at a time, for one sample.
 //!
 //! A child's columns keep their order in the parent. So AVX-512 can expand the next few values of a
 //! row into whichever of the next eight columns they belong to, however those are scattered.
 
 use crate::number::Scalar;
 use crate::number::product::has_masks;
+use crate::number::product::rows::{add_spread, in_wide_lanes};
 use crate::symbolic::EXTRA_COLUMNS;
 
 /// Up to eight neighbouring columns of the parent.
@@ -14,6 +15,11 @@ pub struct Window {
     index: u32,
     column: u32,
     mask: u8,
+}
+
+#[inline(always)]
+pub fn applies<S: Scalar>() -> bool {
+    has_masks::<S>() || in_wide_lanes::<S>()
 }
 
 /// Appends the windows that cover a child's `places` and the extra columns, in a front of `states`.
@@ -40,22 +46,23 @@ pub fn by_child(windows: &[Window]) -> impl Iterator<Item = &[Window]> {
 #[inline(always)]
 pub fn add_row<S: Scalar>(row: &mut [S], values: &[S], first: usize, windows: &[Window]) {
     let Some(last) = windows.last() else { return };
-    assert!(has_masks::<S>());
+    assert!(applies::<S>());
     assert!(last.column + (8 - last.mask.leading_zeros()) <= row.len() as u32);
     assert!((last.index + last.mask.count_ones()) as usize <= first + values.len());
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: `S` is `f64` and the processor has AVX-512. Windows ascend, and the last is in bounds.
+    // SAFETY: the processor has AVX-512, the windows ascend, and the last is in bounds.
     unsafe {
-        expand(row.as_mut_ptr().cast(), values.as_ptr().cast(), first as u32, windows)
+        expand(row.as_mut_ptr(), values.as_ptr(), first as u32, windows)
     }
 }
 
 /// # Safety
 ///
-/// The windows' lanes lie within `row`, and their indices from `first` on within `values`.
+/// `S` is `f64` or `Wide`. The windows' lanes lie within `row`, and their indices from `first`
+/// on within `values`.
 #[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx512f,popcnt")]
-unsafe fn expand(row: *mut f64, mut values: *const f64, first: u32, windows: &[Window]) {
+#[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl,popcnt")]
+unsafe fn expand<S>(row: *mut S, mut values: *const S, first: u32, windows: &[Window]) {
     use std::arch::x86_64::*;
     let skipped = if first == 0 { 0 } else { windows.partition_point(|w| w.index <= first) - 1 };
     let mut wanted = windows[skipped].mask;
@@ -67,9 +74,13 @@ unsafe fn expand(row: *mut f64, mut values: *const f64, first: u32, windows: &[W
         // SAFETY: as the caller promises. Each lane of the mask takes one value.
         unsafe {
             let entries = row.add(window.column as usize);
-            let gains = _mm512_maskz_expandloadu_pd(mask, values);
-            let sums = _mm512_add_pd(_mm512_maskz_loadu_pd(mask, entries), gains);
-            _mm512_mask_storeu_pd(entries, mask, sums);
+            if const { size_of::<S>() == size_of::<f64>() } {
+                let gains = _mm512_maskz_expandloadu_pd(mask, values.cast());
+                let sums = _mm512_add_pd(_mm512_maskz_loadu_pd(mask, entries.cast()), gains);
+                _mm512_mask_storeu_pd(entries.cast(), mask, sums);
+            } else {
+                add_spread(entries.cast(), mask, values.cast());
+            }
             values = values.add(mask.count_ones() as usize);
         }
     }

@@ -1,7 +1,8 @@
 //! Solves with a kept factor `A = (I − L)(D − U)`, where `L` holds the shares, `U` the rates of
 //! each state when it was eliminated and `D` their totals. Non-negative input is never subtracted.
 
-use crate::number::{Scalar, add_scaled, copy, dot};
+use crate::number::product::rows::{add_scaled, total};
+use crate::number::{Scalar, copy};
 use crate::symbolic::{Plan, Shape, Symmetry};
 
 /// A factor, with room to solve. Vectors are in the plan's order.
@@ -118,7 +119,7 @@ impl Sweep {
         match self {
             Self::Shares => {
                 for i in 1..x.len() {
-                    x[i] = x[i] + dot(panel.shares(i), x);
+                    x[i] = x[i] + total(panel.shares(i), Some(x));
                 }
             }
             Self::MirroredShares | Self::RatesTransposed => {
@@ -134,7 +135,7 @@ impl Sweep {
             Self::Rates => {
                 for k in (0..panel.shape.pivots).rev() {
                     let (inverse_out, rates) = panel.pivot(k);
-                    x[k] = (x[k] + dot(rates, &x[k + 1..])) * inverse_out;
+                    x[k] = (x[k] + total(rates, Some(&x[k + 1..]))) * inverse_out;
                 }
             }
             Self::SharesTransposed => {

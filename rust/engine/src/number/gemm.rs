@@ -7,6 +7,9 @@
 #[cfg(target_arch = "x86_64")]
 pub mod avx512;
 mod floating;
+pub mod rows;
+#[cfg(target_arch = "x86_64")]
+mod wide_lanes;
 
 use super::product::{Corner, Product, in_tiles};
 use crate::number::{Lanes, Level, MAX_WIDTH, Real, Scalar, Wide, WithLanes};
@@ -30,7 +33,7 @@ pub fn of_doubles(blocks: Product<'_, f64>) {
 
 /// Wide numbers that already hold lanes of samples are multiplied as they are.
 pub fn of_wide<V: Lanes>(blocks: Product<'_, Wide<V>>) {
-    if const { V::WIDTH == 1 } && blocks.columns >= 6 && blocks.rows * blocks.depth >= 8 {
+    if const { V::WIDTH == 1 } && blocks.columns >= 3 && blocks.rows * blocks.depth >= 8 {
         // SAFETY: the only `Lanes` of width one is `f64`, so the two types are the same.
         let single =
             unsafe { std::mem::transmute::<Product<'_, Wide<V>>, Product<'_, Wide>>(blocks) };
@@ -127,6 +130,12 @@ fn strips<S: Real, const C: usize>(columns: usize) -> impl Iterator<Item = (usiz
 #[inline(always)]
 unsafe fn gather<S: Real>(corner: Corner<S::Single>, columns: usize) -> S {
     let count = columns.min(S::Lanes::WIDTH);
+    #[cfg(target_arch = "x86_64")]
+    if const { !S::BOUNDED && S::Lanes::WIDTH == 8 } {
+        let (start, mask) = (corner.start.cast(), wide_lanes::first(count));
+        // SAFETY: the only level of eight lanes is AVX-512, and the caller promises the rest.
+        return S::from_wide(unsafe { wide_lanes::load(start, mask, false) });
+    }
     // SAFETY: as the caller promises.
     let values = unsafe { std::slice::from_raw_parts(corner.start, count) };
     if count == S::Lanes::WIDTH {
@@ -134,6 +143,32 @@ unsafe fn gather<S: Real>(corner: Corner<S::Single>, columns: usize) -> S {
     }
     let padded: [_; MAX_WIDTH] = std::array::from_fn(|lane| values[lane.min(count - 1)]);
     S::gather(&padded)
+}
+
+/// Adds up to one set of lanes to a row of a block that has `columns` left from `corner` on.
+///
+/// # Safety
+///
+/// Those columns are valid, and ours to write.
+#[inline(always)]
+unsafe fn add_lanes<S: Real>(corner: Corner<S::Single>, columns: usize, gains: S) {
+    let count = columns.min(S::Lanes::WIDTH);
+    // SAFETY: as the caller promises.
+    let totals = unsafe { gather::<S>(corner, count) } + gains;
+    #[cfg(target_arch = "x86_64")]
+    if const { !S::BOUNDED && S::Lanes::WIDTH == 8 } {
+        let (start, mask) = (corner.start.cast(), wide_lanes::first(count));
+        // SAFETY: the only level of eight lanes is AVX-512, and the caller promises the rest.
+        return unsafe { wide_lanes::store(start, mask, totals.to_wide()) };
+    }
+    // SAFETY: as the caller promises.
+    let entries = unsafe { std::slice::from_raw_parts_mut(corner.start, count) };
+    if count == S::Lanes::WIDTH {
+        return totals.scatter(entries);
+    }
+    let mut padded = [S::Single::zero(); MAX_WIDTH];
+    totals.scatter(&mut padded);
+    entries.copy_from_slice(&padded[..count]);
 }
 
 /// Copies `right`, strip after strip, each in the order in which a tile reads it.
@@ -206,15 +241,7 @@ unsafe fn tile<S: Real, const R: usize, const C: usize>(
         }
         for r in 0..R {
             for c in 0..C {
-                let (corner, count) = (out.at(r, c * width), width.min(columns - c * width));
-                let entries = std::slice::from_raw_parts_mut(corner.start, count);
-                if count == width {
-                    (S::gather(entries) + sums[r][c]).scatter(entries);
-                } else {
-                    let mut gains = [S::Single::zero(); MAX_WIDTH];
-                    sums[r][c].settled().scatter(&mut gains);
-                    entries.iter_mut().zip(gains).for_each(|(entry, gain)| *entry = *entry + gain);
-                }
+                add_lanes(out.at(r, c * width), columns - c * width, sums[r][c]);
             }
         }
     }

@@ -4,6 +4,7 @@ use std::any::TypeId;
 use std::marker::PhantomData;
 use std::ops::Range;
 
+pub use super::gemm::rows;
 use crate::number::{Scalar, prefetch};
 
 /// The top left corner of a row-major block.

@@ -40,14 +40,14 @@ pub fn dissect(pattern: Graph<'_>, parallel: bool) -> (Vec<u32>, Vec<Range<usize
 /// `None` if the pattern is in pieces, or too thick to be flat.
 fn locate(pattern: Graph<'_>, points: &mut [Point]) -> Option<Bounds> {
     let mut bounds = Bounds::default();
-    for axis in 0..AXES {
+    for (axis, (_, deepest)) in bounds.iter_mut().enumerate() {
         let nearest = |point: &Point| point.levels.into_iter().fold(NONE, u32::min);
         let corner = points.iter().filter(|point| nearest(point) > 0).min_by_key(|point| {
             (pattern.edges(point.vertex as usize).len(), NONE - nearest(point))
         })?;
         let levels = distances(pattern, corner.vertex);
-        bounds[axis].1 = levels.iter().copied().max().filter(|&depth| depth != NONE)?;
-        if f64::from(bounds[axis].1) * 4.0 < (points.len() as f64).sqrt() {
+        *deepest = levels.iter().copied().max().filter(|&depth| depth != NONE)?;
+        if f64::from(*deepest) * 4.0 < (points.len() as f64).sqrt() {
             return None;
         }
         points.iter_mut().zip(levels).for_each(|(point, level)| point.levels[axis] = level);

@@ -4,6 +4,7 @@
 use std::arch::x86_64::*;
 use std::cell::RefCell;
 
+use super::wide_lanes::first as mask;
 use super::{BLOCK_DEPTH, BLOCK_ROW_BYTES};
 use crate::number::prefetch;
 use crate::number::product::{Corner, Product};
@@ -67,11 +68,6 @@ pub unsafe fn multiply(blocks: Product<'_, f64>, scales: Option<Corner<f64>>) {
         }
         k = depth.end;
     }
-}
-
-/// The lanes that hold the first `count` columns.
-fn mask(count: usize) -> __mmask8 {
-    ((1u32 << count.min(WIDTH)) - 1) as u8
 }
 
 /// Copies `right`, times any `scales`, so that the rows of each strip follow one another.

@@ -5,9 +5,9 @@
 //! have underflowed, or if all that they can have lost is far below its rounding. Otherwise its
 //! block is done in wide numbers.
 
-use super::{gather, in_wide_blocks, of_doubles};
+use super::{add_lanes, gather, in_wide_blocks, of_doubles};
 use crate::number::product::{Corner, Product};
-use crate::number::{Lanes, MAX_WIDTH, Real, Scalar, Wide};
+use crate::number::{Lanes, Scalar, Wide};
 
 const TOP: f64 = 500.0;
 /// A row or column that spans this many powers of two survives its scaling.
@@ -45,7 +45,7 @@ impl<V: Lanes> Extent<V> {
 
 /// Whether converting the blocks costs less than it saves.
 pub fn pays(blocks: &Product<'_, Wide>) -> bool {
-    blocks.rows >= 8 && blocks.columns >= 8 && blocks.depth >= 8
+    blocks.rows >= 12 && blocks.columns >= 16 && blocks.depth >= 8
 }
 
 struct Scaled<V> {
@@ -97,7 +97,8 @@ fn padded<V: Lanes>(count: usize) -> usize {
     count.next_multiple_of(V::WIDTH)
 }
 
-/// One set of lanes from a row of a block that has `columns`. Spare lanes repeat the last column.
+/// One set of lanes from a row of a block that has `columns`. Spare lanes are zero, or repeat
+/// the last column.
 ///
 /// # Safety
 ///
@@ -171,19 +172,9 @@ impl<V: Lanes> Scaled<V> {
             for (set, column) in self.columns.iter().enumerate() {
                 let sums = V::read(&self.sums[row * stride + set * V::WIDTH..]);
                 let gains = Wide::new(sums, column.top + V::splat(extent.top - 2.0 * TOP));
-                let count = V::WIDTH.min(block.columns - set * V::WIDTH);
-                // SAFETY: the row and `count` columns lie within `out`, which is ours to write.
-                unsafe {
-                    let totals = lanes::<V>(out, row, set, block.columns) + gains;
-                    let start = out.at(row, set * V::WIDTH).start;
-                    if count == V::WIDTH {
-                        totals.scatter(std::slice::from_raw_parts_mut(start, count));
-                    } else {
-                        let mut padded = [Wide::zero(); MAX_WIDTH];
-                        totals.scatter(&mut padded);
-                        start.copy_from_nonoverlapping(padded.as_ptr(), count);
-                    }
-                }
+                let done = set * V::WIDTH;
+                // SAFETY: the row and the remaining columns lie within `out`, which is ours to write.
+                unsafe { add_lanes(out.at(row, done), block.columns - done, gains) };
             }
         }
         true
