@@ -28,6 +28,8 @@ _CROSSINGS = 1e4
 _MOST_TERMS = 1e5
 # The engine gives slopes as doubles, so a smaller share is left to the plain difference.
 _LEAST_SLOPE = 1e-200
+# Far too large to settle any edge, yet small enough to add up.
+_HUGE = 1e200
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def net_flux(
         net = Wide(rises).where(size > _LEAST_SLOPE, net)
         gross = gross.where(size < 1, 1.0)
     elif (busy := (size > _CROSSINGS) & (reverse >= 0)).any():
-        values = net.narrow()
+        values, size = net.narrow().clip(-_HUGE, _HUGE), size.clip(max=_HUGE)
         settled = _conserve(edges, reverse, values, size, busy, source | target)
         net, gross = Wide(values).where(settled, net), Wide(size).where(settled, gross)
         doubtful = busy & ~settled & (abs(net) < gross * error + 1.0)
