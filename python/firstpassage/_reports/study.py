@@ -30,7 +30,8 @@ _SWEEP_NOTE = Note(
 )
 SCALING_NOTE = Note(
     "Where χ²/dof is far above 1, these sizes do not follow one power law. The error then includes "
-    "the scatter about the law, and the trend of the local slopes says more than the fit."
+    "the scatter about the law, and the trend of the local slopes says more than the fit. Three or "
+    "four sizes measure that scatter poorly, so their error is widened to allow for it."
 )
 TAIL_NOTE = Note(
     "Q is the density of u = (value − mean) / width. η is fitted in ln Q(u) = a − b u^η, weighted "
