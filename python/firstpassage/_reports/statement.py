@@ -93,7 +93,7 @@ def _walk(given: Mapping[str, Any]) -> dict[str, str]:
         else ""
     )
     return {
-        "Hamiltonian": f"A Gaussian potential U on {_BOXES.get(given.get('dimension'), 'a box')}, "
+        "Hamiltonian": f"A Gaussian potential U on {_BOXES.get(given.get('dimension', 0), 'a box')}, "
         f"with mean (U(r) − U(r′))² = |r − r′|^2H, where H is the Hurst exponent.{forced}",
         "Start": "The central site.",
         "Target": "Any site on the boundary.",

@@ -12,10 +12,11 @@ from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
+from typing import cast
 
 from firstpassage._cli.sample.lists import Value
 from firstpassage.models import Model, SelfAffineWalk, SherringtonKirkpatrick
-from firstpassage.models._base import recorded
+from firstpassage.models._parameters import recorded
 
 _BUILT_IN: dict[str, Callable[..., Model]] = {"walk": SelfAffineWalk, "sk": SherringtonKirkpatrick}
 _MODULE = "firstpassage_user_model"
@@ -95,7 +96,7 @@ def _users_function(name: str) -> Callable[..., Model]:
             k for k, v in vars(module).items() if inspect.isfunction(v) and v.__module__ == _MODULE
         ]
         raise ValueError(f"{file} has no function {function!r}. It has: {', '.join(own) or 'none'}")
-    return found
+    return cast(Callable[..., Model], found)
 
 
 def _send_with_models(folder: Path) -> None:
