@@ -16,7 +16,7 @@ from typing import cast
 
 from firstpassage._cli.sample.lists import Value
 from firstpassage.models import Model, SelfAffineWalk, SherringtonKirkpatrick
-from firstpassage.models._parameters import recorded
+from firstpassage.models._arguments import recorded
 
 _BUILT_IN: dict[str, Callable[..., Model]] = {"walk": SelfAffineWalk, "sk": SherringtonKirkpatrick}
 _MODULE = "firstpassage_user_model"
