@@ -87,13 +87,14 @@ def _spins(given: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _walk(given: Mapping[str, Any]) -> dict[str, str]:
+    box = _BOXES.get(given.get("dimension", 0), "a box")
     forced = (
         " The force lowers U by its value at each step along the first axis."
         if given["force"]
         else ""
     )
     return {
-        "Hamiltonian": f"A Gaussian potential U on {_BOXES.get(given.get('dimension', 0), 'a box')}, "
+        "Hamiltonian": f"A Gaussian potential U on {box}, "
         f"with mean (U(r) − U(r′))² = |r − r′|^2H, where H is the Hurst exponent.{forced}",
         "Start": "The central site.",
         "Target": "Any site on the boundary.",
