@@ -152,7 +152,7 @@ def test_ctrl_c_stops_work_that_would_take_days():
     ("call", "message"),
     [
         (lambda: SherringtonKirkpatrick(1), "size"),
-        (lambda: SherringtonKirkpatrick(40), "size must be a whole number from 2 to 2[68]"),
+        (lambda: SherringtonKirkpatrick(40), "size must be a whole number from 2 to 28"),
         (lambda: SherringtonKirkpatrick(4, j0=np.nan), "j0"),
         (lambda: SherringtonKirkpatrick(4, temperature=0), "temperature must be positive"),
         (lambda: SherringtonKirkpatrick(4, rule="kawasaki"), "rule must be one of"),
@@ -169,7 +169,12 @@ def test_ctrl_c_stops_work_that_would_take_days():
         (lambda: fp.sample(MODELS[0], 1, threads=0), "threads"),
         (lambda: fp.sample(MODELS[0], 1, observables=["mean"]), "observable must be one of"),
         (lambda: fp.sample(MODELS[0], 1, observables=["escape"]), "avoid="),
-        (lambda: fp.sample(MODELS[0], 1, observables=["relaxation_time"], method="iterate"), "no"),
+        (
+            lambda: fp.sample(
+                SelfAffineWalk(5), 1, observables=["relaxation_time"], method="iterate"
+            ),
+            "only for spin models",
+        ),
         (lambda: fp.sample(SelfAffineWalk(5, temperature=1e-30), 1, first=4), "sample 4.*1e12"),
     ],
 )
