@@ -22,7 +22,7 @@ LAYERS = [
     {"__init__", "__main__"},
 ]
 ENGINE_LAYERS = [
-    {"error", "tasks", "range", "number"},
+    {"costs", "error", "tasks", "range", "number"},
     {"control", "graph"},
     {"ordering"},
     {"symbolic"},

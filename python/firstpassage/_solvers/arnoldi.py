@@ -65,7 +65,7 @@ class Arnoldi:
         if self._symmetric:
             values, vectors = linalg.eigh_tridiagonal(np.diag(square), np.diag(square, -1))
         else:
-            values, vectors = linalg.eig(square)
+            values, vectors = map(np.asarray, linalg.eig(square))
         order = np.argsort(-np.abs(values), kind="stable")
         self.values, self._vectors = values[order].astype(complex), vectors[:, order]
 
@@ -106,7 +106,7 @@ class Arnoldi:
         residual = 0 if self.exhausted else self._beside * np.linalg.norm(vectors[-1, :count])
         if not count or residual > 10 * self._tolerance:
             return None
-        return linalg.eigvals(form[:count, :count]), vectors[:, :count].T @ basis
+        return linalg.eigvals(form[:count, :count]).astype(complex), vectors[:, :count].T @ basis
 
     def _orthonormalise(self, row: int) -> Floats:
         """The row's parts along the earlier rows, which it loses, and the length that is left."""
@@ -117,4 +117,4 @@ class Arnoldi:
             parts += overlap
         length = float(np.linalg.norm(vector))
         vector /= length or 1
-        return np.r_[parts, length]
+        return np.append(parts, length)

@@ -11,6 +11,6 @@ def inverse_gap(edges: Edges, weights: Wide) -> Wide:
     """For an irreducible chain in detailed balance with `weights`, to within rounding."""
     source, dest = edges.source(), edges.dest
     # The flows of the two directions are added, which makes them exactly symmetric.
-    flows = Wide.concatenate([weights[source] * edges.rates() * 0.5] * 2)
-    flows = Edges.from_list(edges.states, np.r_[source, dest], np.r_[dest, source], flows)
+    halves = Wide.concatenate([weights[source] * edges.rates() * 0.5] * 2)
+    flows = Edges.from_list(edges.states, np.r_[source, dest], np.r_[dest, source], halves)
     return Wide(*_native.relaxation_time(flows.network, weights.parts, flows.resources()))

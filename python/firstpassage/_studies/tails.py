@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import polars as pl
@@ -114,7 +114,7 @@ def sample_tail(
         message = f"the tail of {model!r} has not converged: {doubt}"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     # No query is used, as polars cannot run one in a forked process.
-    columns = {
+    columns: dict[str, Sequence[object] | Floats] = {
         **{name: [value] * len(levels) for name, value in model.parameters.items()},
         f"log_{observable}": levels,
         "log_probability": logs,

@@ -5,6 +5,7 @@
 
 pub mod chain;
 mod control;
+mod costs;
 pub mod ensemble;
 mod error;
 mod factor;

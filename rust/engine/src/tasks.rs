@@ -7,6 +7,11 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
+/// Outside a call's own pool rayon would start a global one, which a fork would leave dead.
+fn is_in_pool() -> bool {
+    rayon::current_thread_index().is_some()
+}
+
 #[inline(never)]
 fn join(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
     rayon::join(first, second);
@@ -14,7 +19,7 @@ fn join(first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
 
 #[inline(never)]
 fn for_each_index(count: usize, work: &(dyn Fn(usize) + Sync)) {
-    if count > 1 {
+    if count > 1 && is_in_pool() {
         (0..count).into_par_iter().with_max_len(1).for_each(work);
     } else {
         (0..count).for_each(work);
@@ -42,7 +47,7 @@ pub fn both<A: Send, B: Send>(
     let mut other = None;
     let one = erased(first, |first| {
         other = erased(second, |second| {
-            if in_parallel {
+            if in_parallel && is_in_pool() {
                 join(first, second);
             } else {
                 first();

@@ -1,7 +1,5 @@
 //! Laplace transforms: the same elimination, with a complex rate of exit added to every state.
 
-use rayon::prelude::*;
-
 use crate::control::Control;
 use crate::error::Result;
 use crate::factor::{Elimination, Rates, Team, Workspace};
@@ -9,6 +7,7 @@ use crate::network::{Network, Scaled, scaled, unit_shift};
 use crate::number::{Complex, Lanes, Level, MAX_WIDTH, Real, Scalar, Wide, WithLanes, zeros};
 use crate::route::System;
 use crate::route::elimination::solved;
+use crate::tasks::each;
 
 /// Within this power of two of the fastest rate, `s` keeps every pivot and its square in range,
 /// and underflow is far below the rounding of a result of size `1 / |s|`.
@@ -87,7 +86,7 @@ impl Transforms<'_> {
         let (plan, width) = (&self.system.plan, R::Lanes::WIDTH);
         let bytes = self.system.outline.numeric_bytes(size_of::<Complex<R>>(), true);
         let share = self.points.len().div_ceil(self.control.workers(bytes)?).max(1);
-        let parts = self.points.par_chunks(share.next_multiple_of(width)).map(|points| {
+        let parts = each(self.points.chunks(share.next_multiple_of(width)), |points| {
             let (mut workspace, mut factor) = (Workspace::new(plan, true), zeros(plan.factor_len));
             let mut values = Vec::new();
             for batch in points.chunks(width) {
@@ -95,7 +94,7 @@ impl Transforms<'_> {
             }
             Ok(values)
         });
-        Ok(parts.collect::<Result<Vec<_>>>()?.concat())
+        Ok(parts.into_iter().collect::<Result<Vec<_>>>()?.concat())
     }
 
     /// Appends the values for one point in each lane.

@@ -5,6 +5,7 @@ use super::couplings::Couplings;
 use super::field::{Field, FieldScratch, Source};
 use super::independent::Independent;
 use super::random::Key;
+use crate::costs;
 use crate::error::{Result, ensure};
 use crate::number::{Lanes, Level, MAX_WIDTH, WithLanes};
 
@@ -95,9 +96,9 @@ impl Disorder {
     /// Predicted seconds to draw one sample.
     pub(super) fn seconds(&self) -> f64 {
         match self {
-            Self::Field(field) => 1.2e-8 * field.modes() as f64,
-            Self::Independent(_) => 2e-8 + 3e-9 * self.sites() as f64,
-            _ => 2e-8 + 1e-9 * self.sites() as f64,
+            Self::Field(field) => costs::FIELD_MODE * field.modes() as f64,
+            Self::Independent(_) => costs::DRAW + costs::INDEPENDENT_SITE * self.sites() as f64,
+            _ => costs::DRAW + costs::TABLE_SITE * self.sites() as f64,
         }
     }
 

@@ -8,11 +8,11 @@ use super::problem::{Observable, Problem};
 use super::solvers::Solver;
 use super::weights::Weights;
 use crate::control::Control;
+use crate::costs;
 use crate::error::Result;
 use crate::factor::Rates;
 use crate::number::{MAX_WIDTH, Scalar, Wide, sum};
 use crate::route::block::Block;
-use crate::route::costs;
 use crate::route::iteration::{Iteration, Ladder};
 use crate::route::parts::{Effort, Team};
 

@@ -34,11 +34,11 @@ pub use spins::SpinModel;
 pub use crate::number::elementary::{exp, ln};
 
 use crate::control::Control;
+use crate::costs::{self, ITERATION_GAIN};
 use crate::error::{Error, Result, ensure};
 use crate::number::Level;
 use crate::ordering::{level_profile, pattern};
 use crate::route::Ladder;
-use crate::route::costs::{self, ITERATION_GAIN};
 use crate::route::krylov::{Split, predicted_steps};
 use crate::symbolic::{Outline, Plan, Request};
 use pass::{Pass, Route, Share};
@@ -140,7 +140,7 @@ impl Ensemble {
         let pattern = pattern(graph, &problem.inner);
         control.check()?;
         let (depth, width) = level_profile(pattern.view());
-        let step_seconds = 3e-10 * (pattern.dest.len() + 8 * problem.inner.len()) as f64;
+        let step_seconds = costs::step_in_lanes(problem.inner.len(), pattern.dest.len());
         let in_lanes = problem.observable == Observable::Time;
         let seconds = if in_lanes {
             step_seconds * (predicted_steps(depth) + 10) as f64
@@ -150,7 +150,7 @@ impl Ensemble {
 
         // Ordering a large expander takes longer than many samples, so its widest level, which
         // would become a dense front, speaks for it. A sparse graph may be a tree, and is ordered.
-        let dense_seconds = 1e-11 * (width as f64).powi(3) / 6.0;
+        let dense_seconds = costs::least_dense_front(width);
         let expands = pattern.dest.len() > 5 * problem.inner.len()
             && dense_seconds > ITERATION_GAIN * seconds;
         let mut steps = KRYLOV_PATIENCE * predicted_steps(depth);
@@ -211,7 +211,7 @@ impl Ensemble {
     /// The predicted seconds for one sample on one thread. It depends on the model alone.
     pub fn seconds_per_sample(&self) -> f64 {
         let problem = match &self.reduced {
-            Reduced::Constant(_) => return 1e-9,
+            Reduced::Constant(_) => return costs::CONSTANT_SAMPLE,
             Reduced::Unlisted(spins) => return spins.seconds_per_sample(),
             Reduced::Problem(problem) => problem,
         };
@@ -221,7 +221,7 @@ impl Ensemble {
                 planned.map_or(0.0, |(outline, _)| elimination_seconds(problem, outline))
             }
         };
-        solving + problem.disorder.seconds() + 2e-9 * problem.sites.len() as f64
+        solving + problem.disorder.seconds() + costs::WEIGHT * problem.sites.len() as f64
     }
 
     /// The multiply-adds of one elimination, if one has been planned.
@@ -342,7 +342,7 @@ fn elimination_seconds(problem: &Problem, outline: &Outline) -> f64 {
         Observable::SecondMoment => 3.0,
         Observable::Relaxation => 15.0,
     };
-    let solving = solves * (5e-10 * outline.factor_len() + 1e-8 * problem.inner.len() as f64);
+    let solving = solves * costs::solve_in_lanes(problem.inner.len(), outline.factor_len());
     if lanes_pay(problem, outline) {
         outline.lane_seconds() / NOMINAL_WIDTH as f64 + solving
     } else {

@@ -2,8 +2,6 @@
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-use rayon::prelude::*;
-
 use super::disorder::Samples;
 use super::iterated::Iterated;
 use super::problem::Problem;
@@ -14,6 +12,7 @@ use crate::number::{Lanes, Pair, Real, Wide, WithLanes};
 use crate::route::Ladder;
 use crate::route::krylov::Split;
 use crate::symbolic::{Outline, Plan};
+use crate::tasks::each;
 
 /// A problem this small is limited by latency, not cache, and takes twice the lanes. A sample's
 /// bits are the same either way.
@@ -120,10 +119,7 @@ impl<'a> Share<'a> {
             }
         };
         let stop_the_others = |_: &Error| next.store(total, Relaxed);
-        (0..workers)
-            .into_par_iter()
-            .with_max_len(1)
-            .try_for_each(|_| work().inspect_err(stop_the_others))
+        each(0..workers, |_| work().inspect_err(stop_the_others)).into_iter().collect()
     }
 
     /// The pending samples that have no result after an attempt.

@@ -12,10 +12,10 @@ use super::pass::Share;
 use super::problem::{Observable, Problem, Reduced, Rule};
 use super::{Ensemble, IterationPlan, Method};
 use crate::control::Control;
+use crate::costs;
 use crate::error::{Error, Result, ensure};
 use crate::graph::{OwnedGraph, places};
 use crate::number::Level;
-use crate::route::costs;
 use crate::route::krylov::flips::{Cube, Flips, SlowMode};
 use crate::route::krylov::predicted_steps;
 
@@ -118,7 +118,7 @@ pub(super) struct Unlisted {
 impl Unlisted {
     pub fn seconds_per_sample(&self) -> f64 {
         let links = 2 * self.cube.places() * (self.cube.spins as usize + 6);
-        1.2e-10 * (links * self.predicted_steps()) as f64
+        costs::SPIN_FLIP * (links * self.predicted_steps()) as f64
     }
 
     /// One thread's memory.

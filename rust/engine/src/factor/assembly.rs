@@ -2,9 +2,10 @@
 
 use super::rules::{Survivors, renormalize};
 use super::scatter::{self, Window};
-use super::{Elimination, Rates, both};
+use super::{Elimination, Rates};
 use crate::number::{Scalar, clear, copy};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
+use crate::tasks::both;
 
 /// The first column that row `i` uses, among the states from `first` on.
 #[inline(always)]
@@ -95,9 +96,11 @@ fn in_blocks<S: Scalar>(
     let (parallel, half) =
         (parallel && size_of_val(rows) > 4 * BLOCK_BYTES, rows.len() / stride / 2);
     let (early, late) = rows.split_at_mut(half * stride);
-    both(parallel, &mut || in_blocks(early, top, stride, parallel, fill), &mut || {
-        in_blocks(late, top + half, stride, parallel, fill)
-    });
+    both(
+        parallel,
+        || in_blocks(early, top, stride, parallel, fill),
+        || in_blocks(late, top + half, stride, parallel, fill),
+    );
 }
 
 /// Fills `entries`, which are the rows of a front from row `top` on.
@@ -253,9 +256,11 @@ pub fn keep<S: Scalar>(
     parallel: bool,
 ) {
     if const { size_of::<S>() <= 16 } && parallel && front.len() > 1 << 16 {
-        both(true, &mut || keep_update(front, shape, symmetry, stack), &mut || {
-            keep_pivots(front, shape, factor)
-        });
+        both(
+            true,
+            || keep_update(front, shape, symmetry, stack),
+            || keep_pivots(front, shape, factor),
+        );
     } else {
         keep_update(front, shape, symmetry, stack);
         keep_pivots(front, shape, factor);

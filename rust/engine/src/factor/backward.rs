@@ -3,8 +3,6 @@
 //! A front takes the values among its border from its parent, and finds those of its pivots, last
 //! to first. This walks the tree; [`super::pairs`] does the arithmetic.
 
-use rayon::prelude::*;
-
 use super::Team;
 use super::pairs::{Side, restore_pivots};
 use super::parallel::light_subtrees;
@@ -12,6 +10,7 @@ use super::solve::Panel;
 use crate::error::Result;
 use crate::number::{Real, copy};
 use crate::symbolic::{Outline, Plan, Symmetry};
+use crate::tasks::each;
 
 /// A matrix `E` with `Wout(k) E(k,i) = seed(k,i) + Σj W(k,j) E(j,i)`, for a pivot `k` with its
 /// renormalized rates and any state `i` that outlives it.
@@ -59,10 +58,8 @@ impl<S: Real, P: Pairs<S>> Backward<'_, S, P> {
         let roots = roots.map(|step| Waiting { step, border: Vec::new() }).collect();
         let is_light = |step| light.binary_search_by_key(&(step + 1), |steps| steps.end).is_ok();
         let alone = Team { parallel: false, ..team };
-        self.descend(roots, &is_light, team)?
-            .into_par_iter()
-            .with_max_len(1)
-            .try_for_each(|top| self.descend(vec![top], &|_| false, alone).map(drop))
+        let tops = self.descend(roots, &is_light, team)?;
+        each(tops, |top| self.descend(vec![top], &|_| false, alone).map(drop)).into_iter().collect()
     }
 
     /// The last steps of the subtrees that fill `start..end`, from the last to the first.

@@ -7,13 +7,13 @@
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::both;
 use super::rules::{Survivors, renormalize};
 use crate::control::Control;
 use crate::number::Scalar;
 use crate::number::product::rows::{add_scaled, in_wide_lanes, substitute};
 use crate::number::product::{Corner, Product, WHOLE, has_masks};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
+use crate::tasks::both;
 
 /// Blocks of this many pivots or fewer are not divided.
 pub(super) const LEAF: usize = 4;
@@ -56,7 +56,7 @@ impl Team<'_> {
                 Self { parallel: false, ..self }.accumulate(blocks);
             }
         };
-        both(self.parallel, &mut || half(first.take()), &mut || half(second.take()));
+        both(self.parallel, || half(first.take()), || half(second.take()));
     }
 }
 
@@ -194,9 +194,11 @@ impl<'a, S: Scalar> Front<'a, S> {
         if team.parallel && rows.len() >= 64 && rows.len() * pivots.len() >= 1 << 13 {
             let half = middle(&rows);
             let team = if rows.len() * pivots.len() >= 1 << 18 { team } else { alone };
-            both(true, &mut || self.shares(pivots.clone(), rows.start..half, team), &mut || {
-                self.shares(pivots.clone(), half..rows.end, team)
-            });
+            both(
+                true,
+                || self.shares(pivots.clone(), rows.start..half, team),
+                || self.shares(pivots.clone(), half..rows.end, team),
+            );
         } else if self.symmetry == Symmetry::Symmetric {
             self.mirrored_shares(pivots, rows);
         } else if pivots.len() > LEAF {

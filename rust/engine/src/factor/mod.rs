@@ -24,17 +24,6 @@ use crate::number::{Scalar, zeros};
 use crate::symbolic::Plan;
 use assembly::{Updates, assemble, eliminate_leaf, keep};
 
-/// Runs two jobs, side by side if `parallel`. It is not generic, so that it is compiled only once.
-#[inline(never)]
-fn both(parallel: bool, first: &mut (dyn FnMut() + Send), second: &mut (dyn FnMut() + Send)) {
-    if parallel {
-        rayon::join(first, second);
-    } else {
-        first();
-        second();
-    }
-}
-
 /// The numbers on a graph. Implementations are `#[inline(always)]`.
 pub trait Rates<S: Scalar>: Sync {
     fn rate(&self, source: usize, edge: usize, dest: usize) -> S;

@@ -3,12 +3,11 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::{Elimination, Rates, Team, Workspace};
 use crate::error::Result;
 use crate::number::Scalar;
 use crate::symbolic::Plan;
+use crate::tasks::each;
 
 /// Subtrees cheaper than this, in the units of `Shape::cost`, are not worth a task.
 const LEAST_TASK: f64 = 2e5;
@@ -74,14 +73,13 @@ pub fn eliminate_unless<S: Scalar, R: Rates<S>>(
     }
 
     let alone = Elimination { team: Team { parallel: false, ..job.team }, ..*job };
-    let updates = tasks.into_par_iter().with_max_len(1).map(|(steps, part)| {
+    let updates = each(tasks, |(steps, part)| {
         let mut workspace =
             Workspace { is_futile, ..Workspace::for_steps(plan, steps.clone(), true) };
         workspace.run(&alone, steps, part)?;
         Ok(workspace.stack[..workspace.top].to_vec())
     });
-    let updates: Vec<Vec<S>> =
-        if subtrees.is_empty() { Vec::new() } else { updates.collect::<Result<_>>()? };
+    let updates: Vec<Vec<S>> = updates.into_iter().collect::<Result<_>>()?;
 
     let mut workspace = Workspace { is_futile, ..Workspace::new(plan, true) };
     for (((steps, part), subtree), update) in gaps.into_iter().zip(subtrees).zip(updates) {

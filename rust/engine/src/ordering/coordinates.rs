@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::dissection::{SMALLEST_CUT, distances};
 use crate::graph::{Graph, NONE};
+use crate::tasks::both;
 
 const AXES: usize = 3;
 /// A search would find no better cut of `n` vertices than an even one of this many times `√n`.
@@ -82,7 +83,8 @@ impl Cutter {
         (below[axis].1, above[axis].0) = (cut - 1, cut + 1);
         if self.parallel && depth < 4 {
             let mut other = Self { parallel: true, counts: Default::default(), left: Vec::new() };
-            rayon::join(
+            both(
+                true,
                 || self.arrange(low, spare, below, start, depth + 1),
                 || other.arrange(high, &mut Vec::new(), above, middle, depth + 1),
             );

@@ -5,12 +5,11 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::{coordinates, induced};
 use crate::control::Control;
 use crate::graph::{Graph, NONE, places};
 use crate::number::prefetch;
+use crate::tasks::{both, each};
 
 /// Parts this small end up in one front, and are not cut.
 pub(super) const SMALLEST_CUT: usize = 14;
@@ -165,11 +164,11 @@ pub fn dissect(pattern: Graph<'_>, parallel: bool, control: &Control) -> Option<
         parts.push((part.start as u32, names));
         done = part.end;
     }
-    let arranged = parts.into_par_iter().all(|(start, names)| {
+    let arranged = each(parts, |(start, names)| {
         let part = induced(pattern, names, |j| place[j as usize].wrapping_sub(start));
         dissection.arrange(part.view(), names, 0, 0)
     });
-    arranged.then_some(order)
+    (!arranged.contains(&false)).then_some(order)
 }
 
 /// Each vertex's distance from `root`, or `NONE` if there is no path.
@@ -234,7 +233,7 @@ impl Dissection<'_> {
             let (first, second) =
                 names[low.range.start..high.range.end].split_at_mut(low.range.len());
             if self.parallel && first.len() + second.len() > 4096 {
-                rayon::join(|| arrange(low, first), || arrange(high, second)) == (true, true)
+                both(true, || arrange(low, first), || arrange(high, second)) == (true, true)
             } else {
                 arrange(low, first) && arrange(high, second)
             }

@@ -12,7 +12,8 @@ use super::balance::{Circuit, Weight};
 use super::block::Block;
 use super::parts::Effort;
 use super::rows::Rows;
-use super::{Route, costs, seidel};
+use super::{Route, seidel};
+use crate::costs;
 use crate::number::{Real, Scalar, Wide};
 
 /// Solutions, one for each right-hand side, with their proved relative error.

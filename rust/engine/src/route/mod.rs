@@ -3,7 +3,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `solver`, `classes` | Cuts a system into communicating classes, and solves them in turn |
-//! | `planner`, `costs` | Chooses the route for a large class |
+//! | `planner` | Chooses the route for a large class |
 //! | `small`, `elimination` | Elimination, dense or ordered |
 //! | `iteration` | Poses a class to `seidel` and then to `aggregation` |
 //! | `balance` | The flow-tree certificate |
@@ -14,7 +14,6 @@ pub(crate) mod balance;
 mod bicgstab;
 pub(crate) mod block;
 mod classes;
-pub(crate) mod costs;
 pub(crate) mod elimination;
 pub(crate) mod iteration;
 pub(crate) mod krylov;

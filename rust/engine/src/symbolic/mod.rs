@@ -13,6 +13,7 @@ pub use plan::Plan;
 use std::sync::Arc;
 
 use crate::control::Control;
+use crate::costs;
 use crate::error::Result;
 use crate::graph::{Graph, OwnedGraph};
 use crate::ordering;
@@ -48,9 +49,9 @@ enum Ordering {
 impl Ordering {
     fn seconds_per_entry(self) -> f64 {
         match self {
-            Self::Levels => 3e-7,
-            Self::MinimumDegree => 6e-7,
-            Self::Multilevel => 3e-6,
+            Self::Levels => costs::LEVEL_DISSECTION,
+            Self::MinimumDegree => costs::MINIMUM_DEGREE,
+            Self::Multilevel => costs::MULTILEVEL_DISSECTION,
         }
     }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Request;
 use super::tree::{Tree, postorder};
+use crate::costs;
 use crate::graph::{NONE, OwnedGraph, places};
 
 /// Each row of a front ends with its rate of exit and its clock `K`.
@@ -240,12 +241,12 @@ impl Outline {
 
     /// Predicted seconds for the arithmetic alone, at the speed of a GEMM.
     pub(super) fn dense_seconds(&self) -> f64 {
-        self.multiply_adds() * 6e-11
+        self.multiply_adds() * costs::MULTIPLY_ADD
     }
 
     /// Predicted seconds for one elimination in doubles.
     pub fn seconds(&self) -> f64 {
-        self.dense_seconds() + (self.cost() - self.multiply_adds()) * 8e-10
+        self.dense_seconds() + (self.cost() - self.multiply_adds()) * costs::FRONT_UNIT
     }
 
     /// Predicted seconds for one elimination of a full set of lanes.
@@ -253,7 +254,7 @@ impl Outline {
         // A front whose lanes overflow the second-level cache waits on memory.
         let slowing = |front: &Front| if front.shape.states() > 180 { 1.5 } else { 1.0 };
         let costs = self.fronts.iter().map(|front| slowing(front) * front.cost(self.symmetry));
-        costs.sum::<f64>() * 1e-9
+        costs.sum::<f64>() * costs::FRONT_UNIT_IN_LANES
     }
 
     /// The entries of the largest front, and the most that wait on the stack of updates.

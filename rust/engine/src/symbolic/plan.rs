@@ -6,6 +6,7 @@ use super::outline::{Front, Outline, Symmetry, scratch_len};
 use crate::control::Control;
 use crate::error::Result;
 use crate::graph::{Graph, NONE, places};
+use crate::tasks::both;
 
 /// One front. Its states are numbered by position: the order of elimination.
 #[derive(Clone, Copy)]
@@ -67,10 +68,9 @@ impl Plan {
             rows_in_parent: vec![0; border_len],
         };
         let position = places(&outline.order, graph.states());
-        let mut find = || plan.find_borders(outline, control);
+        let find = || plan.find_borders(outline, control);
         let group = || group_inbound(outline, graph, &position);
-        let (borders, (inbound, inbound_ends)) =
-            if control.threads() > 1 { rayon::join(find, group) } else { (find(), group()) };
+        let (borders, (inbound, inbound_ends)) = both(control.threads() > 1, find, group);
         borders?;
         plan.inbound = inbound;
         for (step, end) in plan.steps.iter_mut().zip(inbound_ends) {

@@ -7,10 +7,10 @@
 use super::level::{Level, Survey};
 use super::rough::Rough;
 use super::visits;
+use crate::costs;
 use crate::number::sum;
 use crate::route::balance::{Corrector, Excess, Weight};
 use crate::route::bicgstab::{Bicgstab, Goal, Operator};
-use crate::route::costs;
 use crate::route::parts::{Effort, Shared};
 use crate::route::terms::Terms;
 use crate::tasks::each;

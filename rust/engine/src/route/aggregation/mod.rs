@@ -10,10 +10,11 @@ mod groups;
 mod level;
 mod rough;
 
+use super::Route;
 use super::balance::{Circuit, Tree, Weight, refine};
 use super::parts::Effort;
 use super::small::Small;
-use super::{Route, costs};
+use crate::costs;
 use crate::tasks::both;
 use frozen::Frozen;
 use level::{Level, Survey};

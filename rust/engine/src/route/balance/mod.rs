@@ -150,7 +150,7 @@ pub(crate) fn refine(
         setbacks += usize::from(audit.total > 0.1 * least);
         least = least.min(audit.total);
         let reduction = (0.1 * tolerance / audit.total).min(0.03);
-        let seconds = super::costs::AUDIT * circuit.out.graph.edge_count() as f64;
+        let seconds = crate::costs::AUDIT * circuit.out.graph.edge_count() as f64;
         if setbacks > 2
             || !effort.spend(seconds)
             || !corrector.correct(law, &audit.excess, reduction, effort)

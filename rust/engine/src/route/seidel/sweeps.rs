@@ -6,10 +6,10 @@
 use std::array::from_fn;
 use std::ops::Range;
 
+use crate::costs;
 use crate::network::Network;
 use crate::number::Scalar;
 use crate::route::bicgstab::Operator;
-use crate::route::costs;
 use crate::route::parts::{Shared, runs};
 use crate::route::terms::{TERMS, Terms};
 use crate::tasks::each;
