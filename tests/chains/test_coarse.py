@@ -95,18 +95,11 @@ def test_bad_sets_are_refused(sets, message):
         fp.Chain.from_rates(np.ones((3, 3))).coarse_grain(sets)
 
 
-def slow_times(chain):
-    """The eigenvalues of the fundamental matrix, which the mean times give."""
-    law, times = chain.stationary(), chain.mean_times()
-    return np.sort(np.linalg.eigvals((law @ times - times) * law).real)[::-1][:8]
-
-
 @pytest.mark.skipif(not NETWORK.is_dir(), reason="../shared/data is absent")
 def test_nine_communities():
     chain = fp.read(NETWORK, temperature=1).largest_component()
-    full = slow_times(chain)
+    full = chain.timescales(8)
     for commitment, least in [(0, 0.32), (0.9, 0.92), (0.99, 0.99)]:
-        ratio = (
-            slow_times(chain.coarse_grain(chain.metastable_sets(9, commitment=commitment))) / full
-        )
+        coarse = chain.coarse_grain(chain.metastable_sets(9, commitment=commitment))
+        ratio = coarse.timescales(8) / full
         assert least < ratio.min() and ratio.max() < 1
