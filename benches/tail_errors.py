@@ -17,7 +17,6 @@ EFFORT = 0.15
 CASES = [
     (SK(4), 1e-100),
     (SK(4, j0=0, start="ground"), 1e-30),
-    (fp.models.SelfAffineWalk(9, dimension=1), 1e-30),
 ]
 
 if __name__ == "__main__":
