@@ -40,7 +40,7 @@ def line(states, energies, **options):
         (Uniform(-1, 3), stats.uniform(-1, 4)),
         ("normal", stats.norm()),
     ],
-    ids=str,
+    ids=lambda value: type(value).__name__,
 )
 def test_values_are_independent_and_follow_their_law(law, oracle):
     values = np.array([line(20_001, law)._values(2, index) for index in range(2)])

@@ -36,7 +36,7 @@ def test_models_open_and_keep_their_samples(used):
     assert mean == pytest.approx(fp.sample(fp.models.SherringtonKirkpatrick(4), 1)["log_time"][0])
 
 
-@pytest.mark.parametrize("name", ["chain", "passage", "given"])
+@pytest.mark.parametrize("name", ["chain", "rest", "passage", "given"])
 def test_new_pickles_name_nothing_private(used, name):
     words = [str(word) for _, word, _ in pickletools.genops(pickle.dumps(used[name]))]
     assert {word for word in words if word.startswith("firstpassage")} == {"firstpassage"}

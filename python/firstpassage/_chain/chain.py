@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from firstpassage import _checks
-from firstpassage._chain import notebook, pairs
+from firstpassage._chain import notebook, pairs, stored
 from firstpassage._chain.coarse import CoarseModels
 from firstpassage._chain.constructors import Constructors
 from firstpassage._chain.fates import Fates
@@ -84,7 +84,8 @@ class Chain(Constructors, Fates, Relaxation, CoarseModels):
     ) -> Answer:
         """The probability of reaching `target` before `avoid`, also called the committor.
 
-        `start` and `log` are as for `Passage.probability`, and the rest as for `first_passage`.
+        `start` and `log` are as for `Passage.probability`. The sets and `method` are as for
+        `first_passage`.
 
         >>> chain = fp.Chain.from_edges(["b", "b"], ["a", "c"], rate=[1, 3])
         >>> round(chain.escape_probability("c", avoid="a", start="b"), 9)
@@ -251,10 +252,20 @@ class Chain(Constructors, Fates, Relaxation, CoarseModels):
 class Renormalized:
     """What survives an elimination: `Wout(i) x(i) − Σj W(i,j) x(j) = K(i)` on fewer states."""
 
+    __module__ = "firstpassage"
+
     def __init__(self, labels: Labels, edges: Edges, clock: Wide) -> None:
         self._labels = labels
         self._edges = edges
         self._clock = clock
+
+    def __getstate__(self) -> stored.Record:
+        return {**stored.chain_record(self._labels, self._edges, None), "clock": self._clock.parts}
+
+    def __setstate__(self, record: stored.Record) -> None:
+        is_first = stored.is_first_format(record)
+        self._clock = record["_clock"] if is_first else Wide(*record["clock"])
+        self._labels, self._edges, _ = stored.chain_parts({"_steps": None, **record})
 
     def __repr__(self) -> str:
         return (

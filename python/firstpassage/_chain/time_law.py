@@ -19,6 +19,8 @@ class TimeLaw(PassageCore):
     ) -> Answer:
         """`P(T > t)`, the probability of not having arrived by each of `times`.
 
+        `start` is a label, several labels, or a mapping of label to weight.
+
         It tends to the probability of never arriving. The answer has the shape of `times`, with a
         first axis over the starts if there are several. `log=True` gives its natural logarithm,
         and `log_times=True` reads `times` as natural logarithms.
@@ -39,8 +41,8 @@ class TimeLaw(PassageCore):
     ) -> Answer:
         """`P(T ≤ t)`, the probability of having arrived by each of `times`.
 
-        It keeps the small values that `1 − survival` would round away. The arguments, accuracy and
-        errors are those of `survival`.
+        It keeps the small values that `1 − survival` would round away. `start`, `log`, `log_times`,
+        the accuracy and the errors are those of `survival`.
 
         >>> passage = fp.Chain.from_edges([0, 1], [1, 2], rate=[1, 1]).first_passage(2)
         >>> f"{passage.cdf(1e-8, 0):.4g}"
@@ -53,13 +55,15 @@ class TimeLaw(PassageCore):
         """The density of the time at each of `times`; in discrete time `P(T = t)`.
 
         In discrete time it is 0 between steps. `log_times=True` reads `times` as natural logarithms
-        and gives the density of `ln T`. The error is at most 1e-8 × (density + 1 / t). The shape of
-        the answer and the errors raised are those of `survival`.
+        and gives the density of `ln T`. The error is at most 1e-8 × (density + 1 / t). `start`, the
+        shape of the answer and the errors raised are those of `survival`.
         """
         return self._distribution(self._distributions.density(times, log_times), start)
 
     def quantile(self, q: ArrayLike, start: Start, *, log: bool = False) -> Answer:
         """The least `t` with `P(T ≤ t) ≥ q`, to a relative 1e-6, or `inf` if there is none.
+
+        `start` is as for `survival`.
 
         The answer has the shape of `q`, with a first axis over the starts if there are several.
         `log=True` gives its natural logarithm. Raises `ValueError` for a level outside 0 to 1, and

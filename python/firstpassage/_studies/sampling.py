@@ -113,11 +113,11 @@ def sample(
     _memory.require(
         8.0 * count * (1 + len(names)), f"a frame of {count} samples (run() writes to disk)"
     )
-    parameters, logs = model.parameters, {name: np.empty(count) for name in names}
+    logs = {name: np.empty(count) for name in names}
     with _reporting(progress, f"{model.model}({model.size})", count) as report:
         model._fill(logs, int(seed), int(first), method, threads and int(threads), report)
         report(count)
-    return as_frame(parameters, int(first), logs)
+    return as_frame(model.parameters, int(first), logs)
 
 
 def as_frame(parameters: Mapping[str, Parameter], first: int, logs: Logs) -> pl.DataFrame:

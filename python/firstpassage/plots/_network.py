@@ -83,11 +83,12 @@ def sensitivity_network(
     with_reverse: bool = False,
     most: int = 10,
 ) -> Axes:
-    """Draw the `most` steps on which an answer depends most, each with its sensitivity.
+    """Draw the `most` steps on which an answer of `passage` depends most, with their values.
 
     Speeding up a blue step lowers the answer, and speeding up a red one raises it. Grey arrows
     show the likeliest ways to these steps and to the target, dotted where they take several moves.
     `start` and `of` are as in `Passage.sensitivity`, whose errors are raised.
+    It draws on `ax`, by default pyplot's current Axes, and returns that.
 
     `with_reverse=True` speeds up each step together with its reverse, as lowering the barrier
     between two states does. Fast equilibria then cancel, and the rate-limiting steps remain.

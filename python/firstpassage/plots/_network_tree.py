@@ -34,6 +34,8 @@ def disconnectivity(
     Only the `most` states with the deepest basins are drawn. The states of `mark` are red, and the
     lowest of them is always drawn.
 
+    It draws on `ax`, by default pyplot's current Axes, and returns that.
+
     Raises `ValueError` unless every state can reach every other and detailed balance holds.
 
     >>> from matplotlib.figure import Figure

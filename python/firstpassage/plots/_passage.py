@@ -27,10 +27,11 @@ _MANY_STEPS = 1e12
 def log_time_distribution(
     passage: Passage, start: Start, ax: Axes | None = None, *, label: str | None = None
 ) -> Axes:
-    """Draw the probability density of ln t from `start`, a state or a mapping of state to weight.
+    """Draw the probability density of ln t for `passage` from `start`, a state or a mixture.
 
     The area is the probability of arriving after time 0. In discrete time the curve is a histogram
     whose bins hold whole steps. `label` names the curve in a legend.
+    It draws on `ax`, by default pyplot's current Axes, and returns that.
 
     Raises `ValueError` if `start` is several states, or if no path arrives after time 0.
     """

@@ -42,7 +42,7 @@ def local_exponent(tails: pl.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw the local tail exponent η against the depth, −log10 P.
 
     A grey line shows what the same measure gives for a normal law, whose η tends to 2 only slowly.
-    The arguments and errors are those of `tail_probability`.
+    `tails`, `ax` and the errors are those of `tail_probability`.
     """
     canvas, curves = _curves(tails, ax)
     for rows, style in curves:
