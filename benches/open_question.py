@@ -22,10 +22,10 @@ WIDTH_SAMPLES = BOUND_SAMPLES | {14: 1_600, 16: 640, 18: 256, 20: 128}
 TAIL_OPTIONS = {
     **{size: {} for size in (4, 6, 8)},
     10: {"replicas": 16},
-    12: {"replicas": 8, "down_to": 1e-30},
+    12: {"replicas": 8},
 }
 GLASS_TEMPERATURE = 0.5
-GLASS_SAMPLES = {4: 400_000, 6: 400_000, 8: 100_000, 10: 4_000, 12: 192}
+GLASS_SAMPLES = {4: 400_000, 6: 400_000, 8: 100_000, 10: 20_000, 12: 6_000, 14: 1_500, 16: 300}
 
 
 def width(size: int) -> None:

@@ -137,6 +137,20 @@ def test_what_does_not_fit_is_iterated_or_refused_with_the_reason(monkeypatch):
         beyond.first_passage(0, method="iterate").mean(5)
 
 
+def test_a_long_drift_is_eliminated_in_extended_range():
+    """Two independent queues whose law spans 2^1700, so that doubles are not even tried."""
+    first, second = np.divmod(np.arange(170 * 4), 4)
+    ahead, aside = np.flatnonzero(first < 169), np.flatnonzero(second < 3)
+    source, dest = (
+        np.r_[ahead, ahead + 4, aside, aside + 1],
+        np.r_[ahead + 4, ahead, aside + 1, aside],
+    )
+    rate = np.repeat([1024, 1, 2, 1], [len(ahead)] * 2 + [len(aside)] * 2)
+    weights = (10 * first + second) * np.log(2)
+    law = fp.Chain.from_edges(source, dest, rate=rate).stationary(log=True)
+    assert_allclose(law, weights - np.logaddexp.reduce(weights), rtol=1e-14, atol=1e-12)
+
+
 def test_fates_among_several_sets():
     chain = fp.Chain.from_edges(
         list("ssstt"), ["a", "t", "trap", "b", "s"], rate=[2, 1, 1, 1, 1], groups={"B": ["b"]}

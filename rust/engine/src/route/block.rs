@@ -107,6 +107,41 @@ impl Block {
         self.rows.view().graph.states() - 1
     }
 
+    /// About how many powers of two the solution is sure to span, because every state of a level
+    /// moves outwards faster than any later state moves back.
+    pub(super) fn drift(&self) -> f64 {
+        let (network, count) = (self.rows.view(), self.states());
+        // The search numbered states as it found them, so a new highest number is a level further out.
+        let mut level = vec![0u32; count + 1];
+        let (mut slowest, mut fastest) = (vec![f64::INFINITY; self.depth], vec![0.0; self.depth]);
+        let (mut found, mut longest_return) = (0, 1);
+        for state in 0..count {
+            let (own, mut onward, mut back) = (level[state], 0.0, 0.0);
+            found = found.max(state);
+            for (edge, &dest) in network.graph.edges(state).zip(network.graph.neighbours(state)) {
+                if (found + 1..count).contains(&(dest as usize)) {
+                    (found, level[dest as usize]) = (dest as usize, own + 1);
+                }
+                if level[dest as usize] > own {
+                    onward += network.double(edge);
+                } else if level[dest as usize] < own {
+                    back += network.double(edge);
+                    longest_return = longest_return.max(own - level[dest as usize]);
+                }
+            }
+            let own = (own as usize).min(self.depth - 1);
+            (slowest[own], fastest[own]) = (slowest[own].min(onward), f64::max(fastest[own], back));
+        }
+        let (mut powers, mut back) = (0.0, 0.0);
+        for (onward, own_back) in slowest.into_iter().zip(fastest).rev() {
+            if back > 0.0 && onward > back && onward.is_finite() {
+                powers += (onward / back).log2();
+            }
+            back = f64::max(back, own_back);
+        }
+        powers / f64::from(longest_return)
+    }
+
     pub fn edges(&self) -> usize {
         self.rows.view().graph.edges(self.states()).start
     }

@@ -64,6 +64,11 @@ impl System {
         Ok(Self { outline, plan, shift: network.shift(inner), doubles: None, wide: None })
     }
 
+    /// Goes straight to extended range.
+    pub(crate) fn forgo_doubles(&mut self) {
+        self.doubles = Some(None);
+    }
+
     pub fn cost(&self) -> Cost {
         Cost {
             factor_entries: self.outline.factor_len(),

@@ -13,6 +13,9 @@ use crate::error::{Error, Result};
 use crate::number::{Scalar, Wide};
 use crate::symbolic::Outline;
 
+/// With fewer levels than this, an elimination that leaves the range of doubles does so early.
+const DEEP: usize = 100;
+
 enum Elimination {
     Unordered,
     Ordered(Outline),
@@ -145,7 +148,11 @@ impl Planner {
                     Elimination::Ordered(outline) => outline,
                     _ => System::outline(network, &inner, control)?,
                 };
-                Box::new(System::with_outline(network, &inner, outline, control)?)
+                let mut system = System::with_outline(network, &inner, outline, control)?;
+                if self.block.depth > DEEP && self.block.drift() > f64::from(f64::MAX_EXP) {
+                    system.forgo_doubles();
+                }
+                Box::new(system)
             }
         };
         let solve = |b: &Vec<Wide>| {

@@ -18,7 +18,7 @@ const JOINT_SPAN: f64 = 2000.0;
 const UNHARMED: f64 = -440.0;
 
 /// A shallow block has a narrow span, and a deep one repays its conversions.
-const DEPTH: usize = 96;
+const DEPTH: usize = 160;
 const ROWS: usize = 48;
 const COLUMNS: usize = 192;
 

@@ -19,8 +19,10 @@ const RANGE: f64 = 1e290;
 /// The most that one round of steps can gain in doubles.
 const DEEPEST: f64 = 1e-12;
 
-/// Sweeps give way to Krylov steps once none moves a component by this factor.
-const SETTLED: f64 = 30.0;
+/// Sweeps give way to Krylov steps once none moves a component by the first of these factors. If
+/// that takes more than a few, paths drift and sizes are still far off, so the second applies.
+const SETTLED: [f64; 2] = [30.0, 2.0];
+const FEW_SWEEPS: usize = 5;
 const MOST_SWEEPS: usize = 100;
 
 struct Steps<const W: usize> {
@@ -49,13 +51,14 @@ impl<const W: usize> Steps<W> {
     }
 
     /// Sweeps until the components have roughly their sizes.
-    fn settle(&mut self, x: &mut [f64], b: &[f64], effort: &mut Effort) {
+    fn settle(&mut self, x: &mut [f64], b: &[f64], is_first: bool, effort: &mut Effort) {
         let (ahead, seconds) = (&mut self.krylov.solution[..x.len()], self.sweeps.seconds());
         self.sweeps.start(x, ahead);
-        for _ in 0..self.patience.min(MOST_SWEEPS) {
+        for sweep in 0..self.patience.min(MOST_SWEEPS) {
+            let factor = SETTLED[usize::from(!is_first || sweep >= FEW_SWEEPS)];
             let mut is_settled = true;
             for (then, &now) in x.iter_mut().zip(self.sweeps.relax(ahead, b)) {
-                is_settled &= (now < SETTLED * *then) & (*then < SETTLED * now);
+                is_settled &= (now < factor * *then) & (*then < factor * now);
                 *then = now;
             }
             if is_settled || !effort.spend(seconds) {
@@ -78,7 +81,7 @@ impl<const W: usize> Steps<W> {
     ) -> Option<()> {
         for round in 0..8 {
             if round > 0 || x.contains(&0.0) {
-                self.settle(x, b, effort);
+                self.settle(x, b, round == 0, effort);
             }
             self.weigh(x).then_some(())?;
             residual(x, &mut self.krylov.residual);
