@@ -86,7 +86,8 @@ def test_the_command_saves_rows_and_figures_and_overwrites_nothing(tmp_path, cap
     command = "tail sk --sizes 4 --start up,ground --down-to 1e-6 --effort 0.15 --replicas 12"
     arguments = [*command.split(), "--out", str(tmp_path)]
     assert main(arguments) == 0
-    assert "log10 P" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "log10 P" in printed and "None" not in printed
     saved = pl.read_parquet(tmp_path / "tails.parquet").filter(start="ground")
     assert saved.equals(fp.sample_tail(SK(4, start="ground"), **QUICK).select(saved.columns))
     assert len(list((tmp_path / "figures").glob("tail-*.png"))) == 2

@@ -15,7 +15,7 @@ from firstpassage._reports.page import Block, Facts, Note, Picture, Table
 from firstpassage._reports.tables import NONE
 from firstpassage._studies.tails import check_gaussian, sample_tail
 from firstpassage.analysis._names import column_symbol, spell, with_error
-from firstpassage.models import Model
+from firstpassage.models._base import SILENT_DEFAULTS, Model
 
 ROWS = "tails.parquet"
 
@@ -48,6 +48,8 @@ def study(models: Sequence[Model], out: Path | None, **options: Any) -> list[Blo
 def join(frames: Sequence[pl.DataFrame]) -> pl.DataFrame:
     """Stack frames whose parameters may differ, keeping the results last."""
     tails = pl.concat(frames, how="diagonal_relaxed")
+    defaults = {name: value for name, value in SILENT_DEFAULTS.items() if name in tails.columns}
+    tails = tails.with_columns(pl.col(name).fill_null(value) for name, value in defaults.items())
     results = frames[0].columns[_PARAMETERS_END:]
     return tails.select(pl.exclude(results), *results)
 

@@ -44,6 +44,8 @@ def local_exponent(tails: pl.DataFrame, ax: Axes | None = None) -> Axes:
     A grey line shows what the same measure gives for a normal law, whose η tends to 2 only slowly.
     `tails`, `ax` and the errors are those of `tail_probability`.
     """
+    from matplotlib import ticker
+
     canvas, curves = _curves(tails, ax)
     for rows, style in curves:
         rows = rows.drop_nulls("eta")
@@ -56,6 +58,8 @@ def local_exponent(tails: pl.DataFrame, ax: Axes | None = None) -> Axes:
         depths = -log_ndtr(-z) / math.log(10)
         canvas.ax.plot(depths, eta, "-.", color="grey", linewidth=1, label="a normal law")
     canvas.ax.set_xscale("log")
+    canvas.ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    canvas.ax.xaxis.set_minor_locator(ticker.NullLocator())
     canvas.ax.xaxis.set_major_formatter("{x:g}")
     return canvas.finish("depth, −log₁₀ P", "local tail exponent η")
 
