@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +41,7 @@ class Arnoldi:
         self._orthonormalise(self._first)
         self.steps, self._beside = 0, math.inf
         self.values: Complexes = np.empty(0, complex)
-        self._vectors: NDArray[np.float64 | np.complex128] = np.empty((0, 0))
+        self._vectors: NDArray[np.inexact[Any]] = np.empty((0, 0))
 
     @property
     def exhausted(self) -> bool:
