@@ -4,6 +4,7 @@
 //! and the probability of arrival is `v` times the rates into the target.
 
 use super::disorder::Samples;
+use super::lowland::lowland;
 use super::problem::{Observable, Problem};
 use super::solvers::Solver;
 use super::weights::Weights;
@@ -38,10 +39,14 @@ impl<'a> Iterated<'a> {
         Self { problem, ladder, seconds, control, weights: Weights::new(problem) }
     }
 
-    fn observe(&self) -> Option<Wide> {
+    /// On the inner states that are `kept`, or else on all.
+    fn observe(&self, kept: Option<&[bool]>) -> Option<Wide> {
         let Self { problem, weights, .. } = self;
         let graph = problem.graph.view();
-        let rate = |state: usize, edge: usize| weights.rate(state, edge, graph.dest(edge));
+        let rate = |state: usize, edge: usize| match (kept, graph.dest(edge)) {
+            (Some(kept), dest) if kept.get(dest) == Some(&false) => Wide::zero(),
+            (_, dest) => weights.rate(state, edge, dest),
+        };
         let (mut block, states) =
             Block::reached(graph, problem.inner.len(), problem.start, rate, self.control)?;
         let mut effort =
@@ -75,7 +80,8 @@ impl<'a> Iterated<'a> {
 impl Solver for Iterated<'_> {
     fn solve(&mut self, samples: Samples<'_>, offsets: &[usize]) -> Result<[f64; MAX_WIDTH]> {
         self.weights.draw(self.problem, samples, offsets)?;
-        let found = self.observe();
+        let kept = lowland(self.problem, &self.weights.values, self.control)?;
+        let found = kept.and_then(|kept| self.observe(Some(&kept))).or_else(|| self.observe(None));
         self.control.check()?;
         let one = Wide::new(1.0, 0.0);
         let (value, dimension) = match (self.problem.observable, found.unwrap_or(one)) {

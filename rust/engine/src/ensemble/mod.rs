@@ -11,6 +11,7 @@ mod field;
 mod flipping;
 mod independent;
 mod iterated;
+mod lowland;
 mod pass;
 mod percolation;
 mod problem;
