@@ -4,7 +4,7 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::factor::{Elimination, Rates, Team, Workspace};
 use crate::network::{Network, Scaled, scaled, unit_shift};
-use crate::number::{Complex, Lanes, Level, MAX_WIDTH, Real, Scalar, Wide, WithLanes, zeros};
+use crate::number::{Complex, Lanes, Level, Real, Scalar, Wide, WithLanes, zeros};
 use crate::route::System;
 use crate::route::elimination::solved;
 use crate::tasks::each;
@@ -108,7 +108,7 @@ impl Transforms<'_> {
         let (plan, shift) = (&self.system.plan, self.system.shift);
         let in_lanes = |part: fn(&Complex<Wide>) -> Wide| {
             let lane = |lane: usize| part(&points[lane.min(points.len() - 1)]).shifted(shift);
-            R::from_wide(Wide::gather(&std::array::from_fn::<_, MAX_WIDTH, _>(lane)))
+            R::from_wide(Wide::from_fn(lane))
         };
         let point = Complex { re: in_lanes(|s| s.re), im: in_lanes(|s| s.im) };
         let rates = &Killed { rates: Scaled::new(self.network, shift, &[]), point };

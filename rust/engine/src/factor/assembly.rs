@@ -1,7 +1,7 @@
 //! Moves rates into a front, and the results out of it.
 
 use super::rules::{Survivors, renormalize};
-use super::scatter::{self, Window};
+use super::scatter::{self, Rows, Window};
 use super::{Elimination, Rates};
 use crate::number::{Scalar, clear, copy};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
@@ -135,27 +135,31 @@ fn assemble_rows<S: Scalar, R: Rates<S>>(
             }
             let mut windows = scatter::by_child(windows);
             for &(child, start) in updates.children {
-                let windows = if const { size_of::<S>() <= 16 } { windows.next() } else { None };
                 let places = plan.rows_in_parent(&plan.steps[child]);
-                let mut i =
-                    if top == 0 { 0 } else { places.partition_point(|&row| (row as usize) < top) };
-                let mut start = start + plan.steps[child].front.shape.update_start(symmetry, i);
-                let mut rows = Places { front: entries, top, shape, places };
-                while places.get(i).is_some_and(|&row| (row as usize) < end) {
+                let from = |row: usize| places.partition_point(|&place| (place as usize) < row);
+                let whole = top == 0 && end == shape.states();
+                let rows = if whole { 0..places.len() } else { from(top)..from(end) };
+                let skipped = plan.steps[child].front.shape.update_start(symmetry, rows.start);
+                let (mut values, width) =
+                    (&updates.stack[start + skipped..], places.len() + EXTRA_COLUMNS);
+                if scatter::applies::<S>() {
+                    let (stride, windows) = (shape.stride(), windows.next().unwrap_or_default());
+                    let (front, first, places) = (&mut *entries, rows.start, &places[rows]);
+                    Rows { front, top, stride, first, places, values, width, symmetry, windows }
+                        .add();
+                    continue;
+                }
+                let mut places = Places { front: entries, top, shape, places };
+                for i in rows {
                     let first = row_start(symmetry, 0, i);
-                    let values = &updates.stack[start..];
-                    match windows {
-                        Some(windows) => scatter::add_row(rows.row(i), values, first, windows),
-                        None => rows.update(
-                            i,
-                            first,
-                            values,
-                            #[inline(always)]
-                            |value, entry| value + entry,
-                        ),
-                    }
-                    start += places.len() - first + EXTRA_COLUMNS;
-                    i += 1;
+                    places.update(
+                        i,
+                        first,
+                        values,
+                        #[inline(always)]
+                        |value, entry| value + entry,
+                    );
+                    values = &values[width - first..];
                 }
             }
         },

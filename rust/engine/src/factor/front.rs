@@ -9,9 +9,9 @@ use std::ops::Range;
 
 use super::rules::{Survivors, renormalize};
 use crate::control::Control;
-use crate::number::Scalar;
-use crate::number::product::rows::{add_scaled, in_wide_lanes, substitute};
-use crate::number::product::{Corner, Product, WHOLE, has_masks};
+use crate::number::product::rows::{add_scaled, substitute};
+use crate::number::product::{Corner, Product, WHOLE};
+use crate::number::{Scalar, Wide, is};
 use crate::symbolic::{EXTRA_COLUMNS, Shape, Symmetry};
 use crate::tasks::both;
 
@@ -157,7 +157,7 @@ impl<'a, S: Scalar> Front<'a, S> {
             || self.product(rows.clone(), pivots.end..self.width(), pivots.clone(), diagonal);
         // Few rows do not repay the packing, and so large a product must notice cancellation.
         let pays = rows.len() > 32 && rows.len() * pivots.len() < 1 << 18;
-        if symmetric && pays && has_masks::<S>() {
+        if symmetric && pays && is::<S, f64>() {
             // SAFETY: the pivots' diagonal lies in their finished rows, and `rows` are the first
             // of the product's columns.
             unsafe { blocks().add_mirrored(self.corner.at(pivots.start, pivots.start)) };
@@ -207,7 +207,7 @@ impl<'a, S: Scalar> Front<'a, S> {
             self.shares(early.clone(), rows.clone(), alone);
             alone.accumulate(self.product(rows.clone(), late.clone(), early, WHOLE));
             self.shares(late, rows, alone);
-        } else if in_wide_lanes::<S>() {
+        } else if is::<S, Wide>() {
             let corner = Corner { start: self.corner.start.cast(), stride: self.corner.stride };
             let (shares, block) =
                 (corner.at(rows.start, pivots.start), corner.at(pivots.start, pivots.start));

@@ -1,14 +1,12 @@
-//! Adds a child's update to its parent's front eight columns at a time, for one sample.
+//! Adds a child's update to its parent's front a set of lanes at a time, for one sample.
 //!
-//! A child's columns keep their order in the parent. So AVX-512 can expand the next few values of a
-//! row into whichever of the next eight columns they belong to, however those are scattered.
+//! A child's columns keep their order in the parent. So the next few values of a row can be
+//! expanded into whichever of the next few columns they belong to, however those are scattered.
 
-use crate::number::Scalar;
-use crate::number::product::has_masks;
-use crate::number::product::rows::{add_spread, in_wide_lanes};
-use crate::symbolic::EXTRA_COLUMNS;
+use crate::number::{Lanes, Level, Real, Scalar, Wide, WithLanes, is};
+use crate::symbolic::{EXTRA_COLUMNS, Symmetry};
 
-/// Up to eight neighbouring columns of the parent.
+/// Neighbouring columns of the parent, as many as there are lanes.
 #[derive(Clone, Copy)]
 pub struct Window {
     /// The first of the child's columns that lies here, and its place in the parent.
@@ -19,16 +17,15 @@ pub struct Window {
 
 #[inline(always)]
 pub fn applies<S: Scalar>() -> bool {
-    has_masks::<S>() || in_wide_lanes::<S>()
+    is::<S, f64>() || is::<S, Wide>()
 }
 
 /// Appends the windows that cover a child's `places` and the extra columns, in a front of `states`.
 pub fn add_windows(places: &[u32], states: usize, windows: &mut Vec<Window>) {
-    let extras = (states..states + EXTRA_COLUMNS).map(|column| column as u32);
-    let mut open =
-        Window { index: 0, column: places.first().map_or(states as u32, |&c| c), mask: 0 };
+    let (extras, width) = (states as u32..(states + EXTRA_COLUMNS) as u32, Level::spread(Width));
+    let mut open = Window { index: 0, column: *places.first().unwrap_or(&extras.start), mask: 0 };
     for (index, column) in places.iter().copied().chain(extras).enumerate() {
-        if column - open.column >= 8 {
+        if column - open.column >= width {
             windows.push(open);
             open = Window { index: index as u32, column, mask: 0 };
         }
@@ -37,51 +34,100 @@ pub fn add_windows(places: &[u32], states: usize, windows: &mut Vec<Window>) {
     windows.push(open);
 }
 
+struct Width;
+
+impl WithLanes for Width {
+    type Output = u32;
+
+    fn run<V: Lanes>(self) -> u32 {
+        V::WIDTH as u32
+    }
+}
+
 /// The windows of each child in turn.
 pub fn by_child(windows: &[Window]) -> impl Iterator<Item = &[Window]> {
     windows.chunk_by(|_, next| next.index > 0)
 }
 
-/// Adds `values`, which are the child's columns from `first` on, to a `row` of the parent.
-#[inline(always)]
-pub fn add_row<S: Scalar>(row: &mut [S], values: &[S], first: usize, windows: &[Window]) {
-    let Some(last) = windows.last() else { return };
-    assert!(applies::<S>());
-    assert!(last.column + (8 - last.mask.leading_zeros()) <= row.len() as u32);
-    assert!((last.index + last.mask.count_ones()) as usize <= first + values.len());
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: the processor has AVX-512, the windows ascend, and the last is in bounds.
-    unsafe {
-        expand(row.as_mut_ptr(), values.as_ptr(), first as u32, windows)
+/// Some consecutive rows of a child's update, and the part of a front that receives them.
+pub struct Rows<'a, S> {
+    /// The parent's rows from `top` on, which are `stride` apart.
+    pub front: &'a mut [S],
+    pub top: usize,
+    pub stride: usize,
+    /// The child's number for the first of these rows, and where each lies in the parent.
+    pub first: usize,
+    pub places: &'a [u32],
+    /// The update from that row on, whose whole rows have `width` entries.
+    pub values: &'a [S],
+    pub width: usize,
+    pub symmetry: Symmetry,
+    pub windows: &'a [Window],
+}
+
+impl<'a, S: Scalar> Rows<'a, S> {
+    #[inline(always)]
+    pub fn add(self) {
+        assert!(applies::<S>());
+        // SAFETY: each branch gives `S` its own name.
+        unsafe {
+            if is::<S, f64>() {
+                Level::spread(std::mem::transmute::<Self, Rows<'a, f64>>(self));
+            } else {
+                Level::spread(std::mem::transmute::<Self, Rows<'a, Wide>>(self));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_in<R: Real<Single = S>>(self) {
+        let Self { front, top, stride, first, places, mut values, width, symmetry, .. } = self;
+        let mut windows = self.windows;
+        for (i, &place) in (first..).zip(places) {
+            let row = &mut front[(place as usize - top) * stride..][..stride];
+            let skipped = if symmetry == Symmetry::Symmetric { i + 1 } else { 0 };
+            while windows.get(1).is_some_and(|next| next.index as usize <= skipped) {
+                windows = &windows[1..];
+            }
+            let Window { index, column, mut mask } = windows[0];
+            for _ in index as usize..skipped {
+                mask &= mask - 1;
+            }
+            let mut add = {
+                #[inline(always)]
+                |column: u32, mask: u8, index: usize| {
+                    let entries = &mut row[column as usize..];
+                    (R::gather(entries) + R::gather(&values[index..]).expanded(mask))
+                        .scatter(entries);
+                }
+            };
+            add(column, mask, 0);
+            for window in &windows[1..] {
+                add(window.column, window.mask, window.index as usize - skipped);
+            }
+            values = &values[width - skipped..];
+        }
     }
 }
 
-/// # Safety
-///
-/// `S` is `f64` or `Wide`. The windows' lanes lie within `row`, and their indices from `first`
-/// on within `values`.
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl,popcnt")]
-unsafe fn expand<S>(row: *mut S, mut values: *const S, first: u32, windows: &[Window]) {
-    use std::arch::x86_64::*;
-    let skipped = if first == 0 { 0 } else { windows.partition_point(|w| w.index <= first) - 1 };
-    let mut wanted = windows[skipped].mask;
-    for _ in windows[skipped].index..first {
-        wanted &= wanted.wrapping_sub(1);
+impl WithLanes for Rows<'_, f64> {
+    type Output = ();
+
+    fn run<V: Lanes>(self) {
+        V::accelerate(
+            #[inline(always)]
+            || self.add_in::<V>(),
+        );
     }
-    for window in &windows[skipped..] {
-        let mask = window.mask & std::mem::replace(&mut wanted, u8::MAX);
-        // SAFETY: as the caller promises. Each lane of the mask takes one value.
-        unsafe {
-            let entries = row.add(window.column as usize);
-            if const { size_of::<S>() == size_of::<f64>() } {
-                let gains = _mm512_maskz_expandloadu_pd(mask, values.cast());
-                let sums = _mm512_add_pd(_mm512_maskz_loadu_pd(mask, entries.cast()), gains);
-                _mm512_mask_storeu_pd(entries.cast(), mask, sums);
-            } else {
-                add_spread(entries.cast(), mask, values.cast());
-            }
-            values = values.add(mask.count_ones() as usize);
-        }
+}
+
+impl WithLanes for Rows<'_, Wide> {
+    type Output = ();
+
+    fn run<V: Lanes>(self) {
+        V::accelerate(
+            #[inline(always)]
+            || self.add_in::<Wide<V>>(),
+        );
     }
 }

@@ -2,13 +2,14 @@
 
 use std::ops::{Div, Sub};
 
-use super::{Pair, Scalar};
-use super::{gemm, product::Product};
+#[cfg(target_arch = "x86_64")]
+use super::x86;
+use super::{Scalar, gemm, product::Product};
 
 /// The most lanes of any type.
 pub const MAX_WIDTH: usize = 16;
 
-/// Independent doubles. No operation mixes lanes, so no sample depends on its neighbours.
+/// Independent doubles. No arithmetic mixes lanes, so no sample depends on its neighbours.
 pub trait Lanes: Scalar + Sub<Output = Self> + Div<Output = Self> {
     const WIDTH: usize;
 
@@ -35,6 +36,50 @@ pub trait Lanes: Scalar + Sub<Output = Self> + Div<Output = Self> {
     fn shift_right(self, bits: u32) -> Self;
     /// The 64-bit product of the low halves.
     fn mul_low_halves(self, other: Self) -> Self;
+
+    // The remaining operations move values between lanes, for one sample that is spread over them.
+
+    /// Takes all of `values`, which are at most `WIDTH`, and then zeros.
+    #[inline(always)]
+    fn read_masked(values: &[f64]) -> Self {
+        Self::from_fn(|lane| values.get(lane).copied().unwrap_or(0.0))
+    }
+
+    /// Takes the first `WIDTH` values or as many as there are, and then zeros.
+    #[inline(always)]
+    fn read_some(values: &[f64]) -> Self {
+        if values.len() >= Self::WIDTH { Self::read(values) } else { Self::read_masked(values) }
+    }
+
+    /// Fills the first `WIDTH` values or as many as there are.
+    #[inline(always)]
+    fn write_some(self, values: &mut [f64]) {
+        values.iter_mut().zip(&self.store()[..Self::WIDTH]).for_each(|(to, from)| *to = *from);
+    }
+
+    /// The lanes of `mask` take the first values in turn, and the others are zero.
+    #[inline(always)]
+    fn expand(self, mask: u8) -> Self {
+        let (values, mask) = (self.store(), u32::from(mask));
+        let before = |lane: usize| (mask & ((1 << lane) - 1)).count_ones() as usize;
+        Self::from_fn(|lane| if mask >> lane & 1 == 1 { values[before(lane)] } else { 0.0 })
+    }
+
+    /// The even and the odd entries of this followed by `next`.
+    #[inline(always)]
+    fn unzip(self, next: Self) -> [Self; 2] {
+        let parts = [self.store(), next.store()];
+        let entry = |index: usize| parts[index / Self::WIDTH][index % Self::WIDTH];
+        [Self::from_fn(|lane| entry(2 * lane)), Self::from_fn(|lane| entry(2 * lane + 1))]
+    }
+
+    /// The inverse of `unzip`.
+    #[inline(always)]
+    fn zip(self, odd: Self) -> [Self; 2] {
+        let parts = [self.store(), odd.store()];
+        let entry = |index: usize| parts[index % 2][index / 2];
+        [Self::from_fn(entry), Self::from_fn(|lane| entry(Self::WIDTH + lane))]
+    }
 
     #[inline(always)]
     fn word(bits: u64) -> Self {
@@ -178,7 +223,8 @@ pub struct Level(Kind);
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Kind {
     Scalar,
-    Baseline,
+    #[cfg(not(target_arch = "x86_64"))]
+    Pair,
     #[cfg(target_arch = "x86_64")]
     Avx2,
     #[cfg(target_arch = "x86_64")]
@@ -190,19 +236,17 @@ impl Level {
     pub const SCALAR: Self = Self(Kind::Scalar);
 
     /// Every level of this processor, narrowest first.
+    #[inline]
     pub fn available() -> impl DoubleEndedIterator<Item = Self> {
-        [
-            (Kind::Scalar, true),
-            (Kind::Baseline, !cfg!(feature = "lean")),
-            #[cfg(target_arch = "x86_64")]
-            (Kind::Avx2, !cfg!(feature = "lean") && super::x86::has_avx2()),
-            #[cfg(target_arch = "x86_64")]
-            (Kind::Avx512, super::x86::has_avx512()),
-        ]
-        .into_iter()
-        .filter_map(|(kind, present)| present.then_some(Self(kind)))
+        #[cfg(target_arch = "x86_64")]
+        let wider = [(Kind::Avx2, x86::has_avx2()), (Kind::Avx512, x86::has_avx512())];
+        #[cfg(not(target_arch = "x86_64"))]
+        let wider = [(Kind::Pair, true)];
+        let wider = wider.into_iter().filter_map(|(kind, present)| present.then_some(Self(kind)));
+        [Self::SCALAR].into_iter().chain(wider)
     }
 
+    #[inline]
     pub fn widest() -> Self {
         Self::available().next_back().unwrap_or(Self::SCALAR)
     }
@@ -210,8 +254,8 @@ impl Level {
     pub fn name(self) -> &'static str {
         match self.0 {
             Kind::Scalar => "scalar",
-            Kind::Baseline if cfg!(target_arch = "aarch64") => "neon",
-            Kind::Baseline => "portable",
+            #[cfg(not(target_arch = "x86_64"))]
+            Kind::Pair => "pair",
             #[cfg(target_arch = "x86_64")]
             Kind::Avx2 => "avx2",
             #[cfg(target_arch = "x86_64")]
@@ -220,14 +264,22 @@ impl Level {
     }
 
     /// The only way to an x86 lane type, and a `Level` exists only once its feature is detected.
+    #[inline]
     pub(crate) fn dispatch<W: WithLanes>(self, work: W) -> W::Output {
         match self.0 {
-            Kind::Baseline if const { !cfg!(feature = "lean") } => work.run::<Pair<f64>>(),
+            Kind::Scalar => work.run::<f64>(),
+            #[cfg(not(target_arch = "x86_64"))]
+            Kind::Pair => work.run::<super::Pair<f64>>(),
             #[cfg(target_arch = "x86_64")]
-            Kind::Avx2 if const { !cfg!(feature = "lean") } => work.run::<super::x86::Avx2>(),
+            Kind::Avx2 => work.run::<x86::Avx2>(),
             #[cfg(target_arch = "x86_64")]
-            Kind::Avx512 => work.run::<super::x86::Avx512>(),
-            _ => work.run::<f64>(),
+            Kind::Avx512 => work.run::<x86::Avx512>(),
         }
+    }
+
+    /// Spreads the work of one sample over the widest lanes.
+    #[inline]
+    pub(crate) fn spread<W: WithLanes>(work: W) -> W::Output {
+        Self::widest().dispatch(work)
     }
 }

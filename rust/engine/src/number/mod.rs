@@ -17,6 +17,7 @@ mod wide;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
+use std::any::TypeId;
 use std::ops::{Add, Mul, Sub};
 
 pub use complex::Complex;
@@ -76,9 +77,11 @@ pub trait Real: Scalar + Sub<Output = Self> {
 
     /// The same value in every lane.
     fn spread(value: Self::Single) -> Self;
-    /// The first of `values`, one in each lane.
+    /// The first of `values`, one in each lane, and zeros if they are too few.
     fn gather(values: &[Self::Single]) -> Self;
     fn scatter(self, values: &mut [Self::Single]);
+    /// As [`Lanes::expand`].
+    fn expanded(self, mask: u8) -> Self;
     fn from_lanes(value: Self::Lanes) -> Self;
     fn from_wide(value: Wide<Self::Lanes>) -> Self;
     /// `value × 2^power`, for a value near 1 and a whole `power ≤ 0`.
@@ -105,11 +108,15 @@ impl<V: Lanes> Real for V {
     }
     #[inline(always)]
     fn gather(values: &[f64]) -> V {
-        V::read(values)
+        V::read_some(values)
     }
     #[inline(always)]
     fn scatter(self, values: &mut [f64]) {
-        self.write(values);
+        self.write_some(values);
+    }
+    #[inline(always)]
+    fn expanded(self, mask: u8) -> V {
+        self.expand(mask)
     }
 
     #[inline(always)]
@@ -136,6 +143,13 @@ impl<V: Lanes> Real for V {
     fn least(self, other: V) -> V {
         self.min(other)
     }
+}
+
+/// Whether `S` is the type `T`, for which some work has kernels of its own.
+#[inline(always)]
+pub fn is<S: Scalar, T: Scalar>() -> bool {
+    (const { size_of::<S>() == size_of::<T>() && S::COST == T::COST })
+        && TypeId::of::<S>() == TypeId::of::<T>()
 }
 
 /// [`Scalar::accelerate`] for a type built from `V`. Plain doubles gain nothing there.
@@ -214,11 +228,25 @@ pub fn zeros<S: Scalar>(count: usize) -> Vec<S> {
 /// Asks for `count` values to be brought near, where the processor takes such hints.
 #[inline(always)]
 pub fn prefetch<T>(start: *const T, count: usize) {
+    prefetch_lines::<T, false>(start, count);
+}
+
+/// The same, into the first-level cache.
+#[inline(always)]
+fn prefetch_near<T>(start: *const T, count: usize) {
+    prefetch_lines::<T, true>(start, count);
+}
+
+#[inline(always)]
+fn prefetch_lines<T, const NEAR: bool>(start: *const T, count: usize) {
     #[cfg(target_arch = "x86_64")]
     for line in 0..(count * size_of::<T>()).div_ceil(64) {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
+        let line = start.cast::<i8>().wrapping_add(64 * line);
         // SAFETY: a prefetch is a hint, and is allowed at any address.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(start.cast::<i8>().wrapping_add(64 * line)) };
+        unsafe {
+            if NEAR { _mm_prefetch::<_MM_HINT_T0>(line) } else { _mm_prefetch::<_MM_HINT_T1>(line) }
+        }
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = (start, count);

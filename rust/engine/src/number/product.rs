@@ -1,11 +1,11 @@
 //! `out += left × right` on row-major blocks: where nearly all the arithmetic happens.
 
-use std::any::TypeId;
 use std::marker::PhantomData;
 use std::ops::Range;
 
+use super::gemm::doubles::Doubles;
 pub use super::gemm::rows;
-use crate::number::{Scalar, prefetch};
+use crate::number::{Level, Scalar, is, prefetch};
 
 /// The top left corner of a row-major block.
 #[derive(Clone, Copy)]
@@ -48,16 +48,6 @@ unsafe impl<S: Send + Sync> Send for Product<'_, S> {}
 /// The `diagonal` of a product that is needed in full.
 pub const WHOLE: isize = isize::MIN / 2;
 
-/// Whether `S` is a double on a processor with AVX-512, for which some work has kernels of its own.
-#[inline(always)]
-pub fn has_masks<S: Scalar>() -> bool {
-    #[cfg(target_arch = "x86_64")]
-    let present = super::x86::has_avx512;
-    #[cfg(not(target_arch = "x86_64"))]
-    let present = || false;
-    (const { size_of::<S>() == 8 }) && TypeId::of::<S>() == TypeId::of::<f64>() && present()
-}
-
 impl<'a, S: Scalar> Product<'a, S> {
     /// # Safety
     ///
@@ -93,21 +83,18 @@ impl<'a, S: Scalar> Product<'a, S> {
     }
 
     /// Computes the product with `right(k,r) × scales(k,k)` in place of `left(r,k)`, which is
-    /// never touched. Only for a type that [`has_masks`].
+    /// never touched. Only for plain doubles.
     ///
     /// # Safety
     ///
     /// `rows ≤ columns`, and the first `depth` entries of the diagonal of `scales` are valid.
     #[inline(always)]
     pub unsafe fn add_mirrored(self, scales: Corner<S>) {
-        assert!(has_masks::<S>());
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: `S` is `f64`, the processor has AVX-512, and the caller promises the rest.
-        unsafe {
-            let blocks = std::mem::transmute::<Product<'a, S>, Product<'a, f64>>(self);
-            let scales = Corner { start: scales.start.cast(), stride: scales.stride };
-            super::gemm::avx512::multiply(blocks, Some(scales));
-        }
+        assert!(is::<S, f64>());
+        // SAFETY: `S` is `f64`.
+        let blocks = unsafe { std::mem::transmute::<Product<'a, S>, Product<'a, f64>>(self) };
+        let scales = Corner { start: scales.start.cast(), stride: scales.stride };
+        Level::spread(Doubles { blocks, scales: Some(scales) });
     }
 
     /// `out`, `left` and `right`.

@@ -1,6 +1,7 @@
 //! Numbers `mantissa × 2^exponent` with the precision of a double and no practical range limit.
 
 use std::ops::{Add, Mul, Sub};
+use std::slice::{from_raw_parts, from_raw_parts_mut};
 
 use super::{Lanes, Real, Scalar};
 use super::{gemm, product::Product};
@@ -13,6 +14,7 @@ const EXPONENT_BITS: u64 = 0x7ff << 52;
 /// `1 ≤ |mantissa| < 2` or zero. The exponent is a whole number held in a double, so that lanes
 /// need no integer instructions. There is no infinity and no NaN.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[repr(C)]
 pub struct Wide<V = f64> {
     mantissa: V,
     exponent: V,
@@ -67,6 +69,19 @@ impl<V: Lanes> Wide<V> {
         let half = super::elementary::round(self.exponent * V::splat(0.5));
         let odd = self.exponent - half - half;
         Self::new((self.mantissa * two_to(odd)).sqrt(), half)
+    }
+
+    #[inline(always)]
+    pub(crate) fn from_fn(lane: impl Fn(usize) -> Wide) -> Self {
+        let mantissa = V::from_fn(|index| lane(index).mantissa);
+        Self { mantissa, exponent: V::from_fn(|index| lane(index).exponent) }
+    }
+
+    /// Gives the exponent of zero to the lanes that were filled with plain zeros.
+    #[inline(always)]
+    fn padded(mantissa: V, exponent: V) -> Self {
+        let exponent = mantissa.abs().if_below(V::splat(0.5), V::splat(ZERO_EXPONENT), exponent);
+        Self { mantissa, exponent }
     }
 
     #[inline(always)]
@@ -161,18 +176,33 @@ impl<V: Lanes> Real for Wide<V> {
     }
     #[inline(always)]
     fn gather(values: &[Wide]) -> Self {
-        let values = &values[..V::WIDTH];
-        Self {
-            mantissa: V::from_fn(|i| values[i].mantissa),
-            exponent: V::from_fn(|i| values[i].exponent),
+        // SAFETY: a wide number is two doubles.
+        let doubles = unsafe { from_raw_parts(values.as_ptr().cast(), 2 * values.len()) };
+        if values.len() >= V::WIDTH {
+            let [mantissa, exponent] = V::read(doubles).unzip(V::read(&doubles[V::WIDTH..]));
+            return Self { mantissa, exponent };
         }
+        let (early, late) = doubles.split_at(V::WIDTH.min(doubles.len()));
+        let [mantissa, exponent] = V::read_masked(early).unzip(V::read_masked(late));
+        Self::padded(mantissa, exponent)
     }
     #[inline(always)]
     fn scatter(self, values: &mut [Wide]) {
-        let (mantissas, exponents) = (self.mantissa.store(), self.exponent.store());
-        for (i, value) in values[..V::WIDTH].iter_mut().enumerate() {
-            *value = Wide { mantissa: mantissas[i], exponent: exponents[i] };
+        let is_full = values.len() >= V::WIDTH;
+        // SAFETY: a wide number is two doubles, and is given both of them.
+        let doubles = unsafe { from_raw_parts_mut(values.as_mut_ptr().cast(), 2 * values.len()) };
+        let [early, late] = self.mantissa.zip(self.exponent);
+        if is_full {
+            early.write(doubles);
+            late.write(&mut doubles[V::WIDTH..]);
+        } else {
+            early.write_some(doubles);
+            late.write_some(doubles.get_mut(V::WIDTH..).unwrap_or_default());
         }
+    }
+    #[inline(always)]
+    fn expanded(self, mask: u8) -> Self {
+        Self::padded(self.mantissa.expand(mask), self.exponent.expand(mask))
     }
 
     #[inline(always)]

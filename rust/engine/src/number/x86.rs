@@ -13,9 +13,10 @@ pub fn has_avx2() -> bool {
     is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")
 }
 
+#[inline]
 pub fn has_avx512() -> bool {
-    has_avx2()
-        && is_x86_feature_detected!("avx512f")
+    is_x86_feature_detected!("avx512f")
+        && has_avx2()
         && is_x86_feature_detected!("avx512dq")
         && is_x86_feature_detected!("avx512vl")
 }
@@ -110,8 +111,55 @@ impl Lanes for Avx2 {
         fn mul_low_halves(self, other: Self) -> Self = Self(_mm256_castsi256_pd(
             _mm256_mul_epu32(_mm256_castpd_si256(self.0), _mm256_castpd_si256(other.0))
         ));
+        fn read_masked(values: &[f64]) -> Self = {
+            let count = _mm256_set1_epi64x(values.len() as i64);
+            let mask = _mm256_cmpgt_epi64(count, _mm256_setr_epi64x(0, 1, 2, 3));
+            Self(_mm256_maskload_pd(values.as_ptr(), mask))
+        };
+        // A masked store is slow on AMD's processors.
+        fn write_some(self, values: &mut [f64]) -> () = match values {
+            [] => {}
+            [first] => _mm_store_sd(first, _mm256_castpd256_pd128(self.0)),
+            [_, _] => _mm_storeu_pd(values.as_mut_ptr(), _mm256_castpd256_pd128(self.0)),
+            [_, _, third] => {
+                _mm_store_sd(third, _mm256_extractf128_pd::<1>(self.0));
+                _mm_storeu_pd(values.as_mut_ptr(), _mm256_castpd256_pd128(self.0));
+            }
+            _ => _mm256_storeu_pd(values.as_mut_ptr(), self.0),
+        };
+        fn expand(self, mask: u8) -> Self = {
+            let sources = _mm256_loadu_si256(EXPANSIONS[usize::from(mask % 16)].as_ptr().cast());
+            let moved = _mm256_castps_pd(_mm256_permutevar8x32_ps(_mm256_castpd_ps(self.0), sources));
+            Self(_mm256_blendv_pd(moved, _mm256_setzero_pd(), _mm256_castsi256_pd(sources)))
+        };
+        fn unzip(self, next: Self) -> [Self; 2] = {
+            let low = _mm256_permute2f128_pd::<0x20>(self.0, next.0);
+            let high = _mm256_permute2f128_pd::<0x31>(self.0, next.0);
+            [Self(_mm256_unpacklo_pd(low, high)), Self(_mm256_unpackhi_pd(low, high))]
+        };
+        fn zip(self, odd: Self) -> [Self; 2] = {
+            let (low, high) = (_mm256_unpacklo_pd(self.0, odd.0), _mm256_unpackhi_pd(self.0, odd.0));
+            [
+                Self(_mm256_permute2f128_pd::<0x20>(low, high)),
+                Self(_mm256_permute2f128_pd::<0x31>(low, high)),
+            ]
+        };
     }
 }
+
+/// For each mask, the half of a double that each half of a lane takes, or −1.
+static EXPANSIONS: [[i32; 8]; 16] = {
+    let (mut table, mut index) = ([[-1; 8]; 16], 0usize);
+    while index < 16 * 8 {
+        let (mask, half) = (index / 8, index % 8);
+        if mask >> (half / 2) & 1 == 1 {
+            let before = (mask & ((1 << (half / 2)) - 1)).count_ones();
+            table[mask][half] = (2 * before + half as u32 % 2) as i32;
+        }
+        index += 1;
+    }
+    table
+};
 
 #[derive(Clone, Copy)]
 pub struct Avx512(__m512d);
@@ -166,5 +214,23 @@ impl Lanes for Avx512 {
         fn mul_low_halves(self, other: Self) -> Self = Self(_mm512_castsi512_pd(
             _mm512_mul_epu32(_mm512_castpd_si512(self.0), _mm512_castpd_si512(other.0))
         ));
+        fn read_masked(values: &[f64]) -> Self =
+            Self(_mm512_maskz_loadu_pd(first_lanes(values.len()), values.as_ptr()));
+        fn write_some(self, values: &mut [f64]) -> () =
+            _mm512_mask_storeu_pd(values.as_mut_ptr(), first_lanes(values.len()), self.0);
+        fn expand(self, mask: u8) -> Self = Self(_mm512_maskz_expand_pd(mask, self.0));
+        fn unzip(self, next: Self) -> [Self; 2] = [
+            Self(_mm512_permutex2var_pd(self.0, _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), next.0)),
+            Self(_mm512_permutex2var_pd(self.0, _mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15), next.0)),
+        ];
+        fn zip(self, odd: Self) -> [Self; 2] = [
+            Self(_mm512_permutex2var_pd(self.0, _mm512_setr_epi64(0, 8, 1, 9, 2, 10, 3, 11), odd.0)),
+            Self(_mm512_permutex2var_pd(self.0, _mm512_setr_epi64(4, 12, 5, 13, 6, 14, 7, 15), odd.0)),
+        ];
     }
+}
+
+#[inline(always)]
+fn first_lanes(count: usize) -> u8 {
+    ((1u32 << count.min(8)) - 1) as u8
 }

@@ -5,7 +5,8 @@
 //! have underflowed, or if all that they can have lost is far below its rounding. Otherwise its
 //! block is done in wide numbers.
 
-use super::{add_lanes, gather, in_wide_blocks, of_doubles};
+use super::of_doubles;
+use super::wide::{self, add_lanes, gather};
 use crate::number::product::{Corner, Product};
 use crate::number::{Lanes, Scalar, Wide};
 
@@ -87,7 +88,7 @@ pub fn multiply<V: Lanes>(blocks: Product<'_, Wide>) {
             );
             // Where one block fails, its neighbours are likely to.
             if row < rows {
-                in_wide_blocks::<V>(strip.part(row..rows, 0..strip.columns));
+                wide::multiply::<V>(strip.part(row..rows, 0..strip.columns));
             }
         }
     }
@@ -97,8 +98,7 @@ fn padded<V: Lanes>(count: usize) -> usize {
     count.next_multiple_of(V::WIDTH)
 }
 
-/// One set of lanes from a row of a block that has `columns`. Spare lanes are zero, or repeat
-/// the last column.
+/// One set of lanes from a row of a block that has `columns`. Spare lanes are zero.
 ///
 /// # Safety
 ///

@@ -1,30 +1,26 @@
-//! The loops along a front's rows. One sample's wide numbers go eight at a time where the processor
-//! has AVX-512, since the compiler does not vectorise them. Other types take the plain loops.
+//! The loops along a front's rows. One sample's wide numbers are put into lanes by hand, since the
+//! compiler does not vectorise them. Other types take the plain loops.
 
-use std::any::TypeId;
-
-use crate::number::product::{Corner, has_masks};
-use crate::number::{self, Scalar, Wide};
+use crate::number::product::Corner;
+use crate::number::{self, Lanes, Level, MAX_WIDTH, Real, Scalar, Wide, WithLanes, is};
 
 /// Shorter rows are not worth a call.
 const SHORTEST: usize = 4;
-
-/// Whether `S` is one sample's wide number, on a processor with AVX-512.
-#[inline(always)]
-pub fn in_wide_lanes<S: Scalar>() -> bool {
-    (const { size_of::<S>() == size_of::<Wide>() && S::COST > 1 })
-        && TypeId::of::<S>() == TypeId::of::<Wide>()
-        && has_masks::<f64>()
-}
 
 /// `into += factor × from`.
 #[inline(always)]
 pub fn add_scaled<S: Scalar>(into: &mut [S], factor: S, from: &[S]) {
     let count = into.len().min(from.len());
-    if in_wide_lanes::<S>() && count >= SHORTEST {
-        let (into, from) = (into.as_mut_ptr().cast(), from.as_ptr().cast());
-        // SAFETY: `S` is `Wide`, the processor has AVX-512, and both slices hold `count` values.
-        unsafe { eights::add_scaled(into, *(&raw const factor).cast(), from, count) }
+    if is::<S, Wide>() && count >= SHORTEST {
+        // SAFETY: `S` is `Wide`, and both slices hold `count` values.
+        let job = unsafe {
+            AddScaled {
+                into: std::slice::from_raw_parts_mut(into.as_mut_ptr().cast(), count),
+                factor: *(&raw const factor).cast(),
+                from: std::slice::from_raw_parts(from.as_ptr().cast(), count),
+            }
+        };
+        Level::spread(job)
     } else {
         number::add_scaled(into, factor, from)
     }
@@ -33,10 +29,14 @@ pub fn add_scaled<S: Scalar>(into: &mut [S], factor: S, from: &[S]) {
 /// `Σ left(i) right(i)` over the length of `left`, or with no `right` just `Σ left(i)`.
 #[inline(always)]
 pub fn total<S: Scalar>(left: &[S], right: Option<&[S]>) -> S {
-    if in_wide_lanes::<S>() && left.len() >= 3 * SHORTEST {
-        let right = right.map(|right| right[..left.len()].as_ptr().cast());
-        // SAFETY: `S` is `Wide`, the processor has AVX-512, and both slices are as long as `left`.
-        unsafe { std::mem::transmute_copy(&eights::total(left.as_ptr().cast(), right, left.len())) }
+    if is::<S, Wide>() && left.len() >= 3 * SHORTEST {
+        // SAFETY: `S` is `Wide`.
+        unsafe {
+            let wide = |values: &[S]| {
+                std::slice::from_raw_parts(values[..left.len()].as_ptr().cast(), left.len())
+            };
+            std::mem::transmute_copy(&Level::spread(Total(wide(left), right.map(wide))))
+        }
     } else if let Some(right) = right {
         number::dot(left, right)
     } else {
@@ -44,103 +44,96 @@ pub fn total<S: Scalar>(left: &[S], right: Option<&[S]>) -> S {
     }
 }
 
-pub use eights::{add_spread, substitute};
+/// Turns rates into shares, for `count` rows and up to four finished `pivots`.
+///
+/// # Safety
+///
+/// `rows` is `count × width` and ours to write, and `pivots` is `width × width`.
+pub unsafe fn substitute(rows: Corner<Wide>, count: usize, pivots: Corner<Wide>, width: usize) {
+    Level::spread(Substitute { rows, count, pivots, width });
+}
 
-#[cfg(target_arch = "x86_64")]
-mod eights {
-    use super::super::wide_lanes::{Column, first, load, store};
-    use super::{Corner, Scalar, Wide};
-    use crate::number::Real;
-    use crate::number::x86::Avx512;
+struct AddScaled<'a> {
+    into: &'a mut [Wide],
+    factor: Wide,
+    from: &'a [Wide],
+}
 
-    type Eight = Wide<Avx512>;
+impl WithLanes for AddScaled<'_> {
+    type Output = ();
 
-    #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl")]
-    pub unsafe fn add_scaled(into: *mut Wide, factor: Wide, from: *const Wide, count: usize) {
-        let factor = Eight::spread(factor);
-        for i in (0..count).step_by(8) {
-            let mask = first(count - i);
-            // SAFETY: the mask keeps within the `count` values that the caller vouches for.
-            unsafe {
-                let (term, old) = (load(from.add(i), mask, false), load(into.add(i), mask, false));
-                store(into.add(i), mask, factor.mul_add(term, old));
-            }
-        }
-    }
-
-    #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl")]
-    pub unsafe fn total(left: *const Wide, right: Option<*const Wide>, count: usize) -> Wide {
-        let mut sums = Eight::zero();
-        for i in (0..count).step_by(8) {
-            let mask = first(count - i);
-            // SAFETY: the mask keeps within the `count` values that the caller vouches for.
-            sums = unsafe {
-                let factor = match right {
-                    Some(right) => load(right.add(i), mask, false),
-                    None => Eight::one(),
-                };
-                factor.loose_mul_add(load(left.add(i), mask, false), sums)
-            };
-        }
-        let mut lanes = [Wide::zero(); 8];
-        sums.settled().scatter(&mut lanes);
-        let [a, b, c, d, e, f, g, h] = lanes;
-        ((a + b) + (c + d)) + ((e + f) + (g + h))
-    }
-
-    /// Adds consecutive `values` to those of eight `entries` that `mask` selects.
-    ///
-    /// # Safety
-    ///
-    /// The processor has AVX-512, and those values and entries are valid.
-    #[inline(always)]
-    pub unsafe fn add_spread(entries: *mut Wide, mask: u8, values: *const Wide) {
-        // SAFETY: as the caller promises.
-        unsafe {
-            store::<Avx512>(entries, mask, load(entries, mask, false) + load(values, mask, true))
-        }
-    }
-
-    /// Turns rates into shares, for `count` rows and up to four finished `pivots`.
-    ///
-    /// # Safety
-    ///
-    /// The processor has AVX-512. `rows` is `count × width` and ours; `pivots` is `width × width`.
-    #[target_feature(enable = "avx2,fma,avx512f,avx512dq,avx512vl")]
-    pub unsafe fn substitute(rows: Corner<Wide>, count: usize, pivots: Corner<Wide>, width: usize) {
-        for row in (0..count).step_by(8) {
-            let (mut shares, mask) = ([Eight::zero(); 4], first(count - row));
-            for j in 0..width {
-                let column = Column { start: rows.at(row, j).start, stride: rows.stride, mask };
-                // SAFETY: the mask keeps within the rows, and `k ≤ j < width`.
-                unsafe {
-                    let mut rate: Eight = column.load();
-                    for (k, share) in shares[..j].iter().enumerate() {
-                        rate = share.mul_add(Eight::spread(*pivots.at(k, j).start), rate);
-                    }
-                    shares[j] = rate * Eight::spread(*pivots.at(j, j).start);
-                    column.store(shares[j]);
+    fn run<V: Lanes>(self) {
+        V::accelerate(
+            #[inline(always)]
+            || {
+                let factor = Wide::<V>::spread(self.factor);
+                for (into, from) in self.into.chunks_mut(V::WIDTH).zip(self.from.chunks(V::WIDTH)) {
+                    factor.mul_add(Wide::gather(from), Wide::gather(into)).scatter(into);
                 }
-            }
-        }
+            },
+        );
     }
 }
 
-/// Never called, because `in_wide_lanes` is false.
-#[cfg(not(target_arch = "x86_64"))]
-mod eights {
-    use super::{Corner, Wide};
+struct Total<'a>(&'a [Wide], Option<&'a [Wide]>);
 
-    pub unsafe fn add_scaled(_: *mut Wide, _: Wide, _: *const Wide, _: usize) {
-        unreachable!()
+impl WithLanes for Total<'_> {
+    type Output = Wide;
+
+    fn run<V: Lanes>(self) -> Wide {
+        V::accelerate(
+            #[inline(always)]
+            || {
+                let (Self(left, right), mut sums) = (self, Wide::<V>::zero());
+                for i in (0..left.len()).step_by(V::WIDTH) {
+                    let factor = match right {
+                        Some(right) => Wide::gather(&right[i..]),
+                        None => Wide::one(),
+                    };
+                    sums = factor.loose_mul_add(Wide::gather(&left[i..]), sums);
+                }
+                let mut lanes = [Wide::zero(); MAX_WIDTH];
+                sums.settled().scatter(&mut lanes);
+                number::sum(&lanes[..V::WIDTH])
+            },
+        )
     }
-    pub unsafe fn total(_: *const Wide, _: Option<*const Wide>, _: usize) -> Wide {
-        unreachable!()
-    }
-    pub unsafe fn add_spread(_: *mut Wide, _: u8, _: *const Wide) {
-        unreachable!()
-    }
-    pub unsafe fn substitute(_: Corner<Wide>, _: usize, _: Corner<Wide>, _: usize) {
-        unreachable!()
+}
+
+struct Substitute {
+    rows: Corner<Wide>,
+    count: usize,
+    pivots: Corner<Wide>,
+    width: usize,
+}
+
+impl WithLanes for Substitute {
+    type Output = ();
+
+    fn run<V: Lanes>(self) {
+        let Self { rows, count, pivots, width } = self;
+        V::accelerate(
+            #[inline(always)]
+            || {
+                for first in (0..count).step_by(V::WIDTH) {
+                    let mut shares = [Wide::<V>::zero(); 4];
+                    for j in 0..width {
+                        // Spare lanes repeat the last row.
+                        let entry = |lane: usize| rows.at((first + lane).min(count - 1), j).start;
+                        // SAFETY: `substitute` vouches for the rows, and `k ≤ j < width`.
+                        unsafe {
+                            let mut rate = Wide::<V>::from_fn(|lane| *entry(lane));
+                            for (k, share) in shares[..j].iter().enumerate() {
+                                rate = share.mul_add(Wide::spread(*pivots.at(k, j).start), rate);
+                            }
+                            shares[j] = rate * Wide::spread(*pivots.at(j, j).start);
+                            for lane in 0..V::WIDTH {
+                                *entry(lane) = shares[j].lane(lane);
+                            }
+                        }
+                    }
+                }
+            },
+        );
     }
 }
