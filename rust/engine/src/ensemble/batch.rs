@@ -1,8 +1,8 @@
 //! The random numbers of one batch of samples, one sample in each lane.
 
 use super::disorder::Samples;
-use super::random::{normals, uniform};
-use crate::number::Lanes;
+use super::random::{each_normals, uniform};
+use crate::number::{Lanes, copy};
 
 /// The blocks that decide what is absent lie above all that give values, so that dilution leaves
 /// the remaining values as they were.
@@ -50,14 +50,35 @@ impl<'a, V: Lanes> Batch<'a, V> {
         self.samples.key.bits(self.indices, V::word(pair as u64))
     }
 
-    /// The standard normal deviates of the same two items.
+    /// Gives each item its standard normal deviate.
     #[inline(always)]
-    pub fn normals(&self, pair: usize) -> [V; 2] {
+    pub fn normals(&self, items: &mut [V]) {
         if self.samples.given.is_empty() {
-            return normals(self.words(pair));
+            each_normals(
+                items.len().div_ceil(2),
+                #[inline(always)]
+                |pair| self.words(pair),
+                #[inline(always)]
+                |pair, [first, second]| {
+                    items[2 * pair] = first;
+                    if let Some(item) = items.get_mut(2 * pair + 1) {
+                        *item = second;
+                    }
+                },
+            );
+        } else {
+            for (index, item) in items.iter_mut().enumerate() {
+                *item = V::from_fn(|lane| self.given(lane)[index]);
+            }
         }
-        let (first, second) = (2 * pair, (2 * pair + 1).min(self.row_len - 1));
-        [V::from_fn(|lane| self.given(lane)[first]), V::from_fn(|lane| self.given(lane)[second])]
+    }
+
+    /// Gives each pair of items the values that its words make.
+    #[inline(always)]
+    pub fn fill(&self, items: &mut [V], values: impl Fn([V; 2]) -> [V; 2]) {
+        for (pair, items) in items.chunks_mut(2).enumerate() {
+            copy(items, &values(self.words(pair)));
+        }
     }
 
     /// Replaces each of `values` by `absent`, with a chance of `dilution`.

@@ -78,13 +78,13 @@ impl Couplings {
         table: &mut [V],
     ) {
         couplings.resize(self.terms.len(), V::zero());
-        for (pair, (terms, values)) in self.terms.chunks(2).zip(couplings.chunks_mut(2)).enumerate()
-        {
-            let deviates =
-                if self.law.signs { signs(batch.words(pair)) } else { batch.normals(pair) };
-            for ((term, value), deviate) in terms.iter().zip(values).zip(deviates) {
-                *value = deviate * V::splat(term.std) + V::splat(term.mean);
-            }
+        if self.law.signs {
+            batch.fill(couplings, signs);
+        } else {
+            batch.normals(couplings);
+        }
+        for (term, value) in self.terms.iter().zip(couplings.iter_mut()) {
+            *value = *value * V::splat(term.std) + V::splat(term.mean);
         }
         batch.dilute(couplings, self.law.dilution, 0.0);
         self.transform(couplings, table);

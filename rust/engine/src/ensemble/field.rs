@@ -1,13 +1,14 @@
 //! A Gaussian field on a line, a square or a cube, from its spectrum on a larger periodic grid.
 
+use std::slice::from_raw_parts_mut;
 use std::sync::Arc;
 
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 
-use super::random::{Key, normals};
+use super::random::{Consecutive, Key, normals};
 use crate::error::{Result, ensure};
-use crate::number::{Lanes, Level, Pair, WithLanes};
+use crate::number::Scalar;
 
 /// The first block of the random numbers that give the tilt.
 const TILT_BLOCK: u64 = 0xffff_fff8;
@@ -103,8 +104,13 @@ impl Field {
                 height += increment.re;
             }
         } else {
-            self.draw_box(source, scratch, out);
-            self.add_tilt(source, out);
+            f64::accelerate(
+                #[inline(always)]
+                || {
+                    self.draw_box(source, scratch, out);
+                    self.add_tilt(source, out);
+                },
+            );
         }
         if self.shape.force != 0.0 {
             for (x, layer) in out.chunks_exact_mut(self.sites() / self.shape.size).enumerate() {
@@ -113,6 +119,7 @@ impl Field {
         }
     }
 
+    #[inline(always)]
     fn add_tilt(&self, source: Source<'_>, out: &mut [f64]) {
         let FieldShape { size, dimension, tilt, .. } = self.shape;
         let slope = |axis: usize| {
@@ -144,8 +151,10 @@ impl Field {
         let Source { key, sample, given } = source;
         if given.is_empty() {
             let first_block = (noise_row * period.next_multiple_of(ROW_BLOCKS)) as u64;
-            let out = &mut scratch.row;
-            Level::widest().dispatch(Noise { key, sample, first_block, amplitudes, out });
+            let modes = &mut scratch.row[..period];
+            // SAFETY: a complex number is its two doubles, as its `repr(C)` promises.
+            let out = unsafe { from_raw_parts_mut(modes.as_mut_ptr().cast(), 2 * period) };
+            Consecutive { key, sample, first_block, amplitudes: Some(amplitudes), out }.draw();
         } else {
             let pairs = given[2 * noise_row * period..].as_chunks::<2>().0;
             for ((mode, amplitude), &[re, im]) in scratch.row.iter_mut().zip(amplitudes).zip(pairs)
@@ -181,6 +190,7 @@ impl Field {
     }
 
     /// The real part of the transform, computed only where the box lies.
+    #[inline(always)]
     fn draw_box(&self, source: Source<'_>, scratch: &mut FieldScratch, out: &mut [f64]) {
         let (size, period) = (self.shape.size, self.fft.len());
         let (half, kept) = (period / 2, (self.sites() / size).next_multiple_of(2));
@@ -195,14 +205,21 @@ impl Field {
         }
         // The Hermitian parts of two columns share one transform, as its two components.
         for (pair, lines) in out.chunks_mut(2 * size).enumerate() {
-            for (k, modes) in scratch.columns.chunks_exact(kept).enumerate() {
-                let (a, b) = (modes[2 * pair], modes[2 * pair + 1]);
-                if k == 0 || k == half {
-                    scratch.row[k] = Complex64::new(a.re, b.re);
-                } else {
-                    scratch.row[k] = Complex64::new(a.re - b.im, a.im + b.re) * 0.5;
-                    scratch.row[period - k] = Complex64::new(a.re + b.im, b.re - a.im) * 0.5;
-                }
+            let mut columns =
+                scratch.columns.chunks_exact(kept).map(|modes| &modes[2 * pair..][..2]);
+            let (rising, falling) = scratch.row.split_at_mut(half);
+            for (end, modes) in
+                [(&mut rising[0], columns.next()), (&mut falling[0], columns.next_back())]
+            {
+                *end =
+                    modes.map_or(Complex64::ZERO, |modes| Complex64::new(modes[0].re, modes[1].re));
+            }
+            for ((mode, mirror), modes) in
+                rising[1..].iter_mut().zip(falling[1..].iter_mut().rev()).zip(columns)
+            {
+                let (a, b) = (modes[0], modes[1]);
+                *mode = Complex64::new(a.re - b.im, a.im + b.re) * 0.5;
+                *mirror = Complex64::new(a.re + b.im, b.re - a.im) * 0.5;
             }
             self.fft.process_with_scratch(&mut scratch.row, &mut scratch.fft);
             let (first, second) = lines.split_at_mut(size);
@@ -215,40 +232,4 @@ impl Field {
 /// The rows of noise, each of one period, in one sample.
 fn noise_rows(shape: FieldShape, period: usize) -> usize {
     if shape.dimension == 1 { 1 } else { (period / 2 + 1) * period.pow(shape.dimension - 2) }
-}
-
-/// Complex normals times amplitudes, with consecutive blocks in the lanes.
-struct Noise<'a> {
-    key: Key,
-    sample: u64,
-    /// A multiple of `ROW_BLOCKS`.
-    first_block: u64,
-    amplitudes: &'a [f64],
-    out: &'a mut [Complex64],
-}
-
-impl WithLanes for Noise<'_> {
-    type Output = ();
-
-    fn run<V: Lanes>(self) {
-        V::accelerate(
-            #[inline(always)]
-            || {
-                let lane_numbers = V::from_fn(|lane| f64::from_bits(lane as u64));
-                let width = Pair::<V>::WIDTH;
-                let parts = self.out.chunks_mut(width).zip(self.amplitudes.chunks(width));
-                for (block, (out, amplitudes)) in (self.first_block..).step_by(width).zip(parts) {
-                    let blocks = Pair(V::word(block), V::word(block + V::WIDTH as u64))
-                        .or(Pair(lane_numbers, lane_numbers));
-                    let [re, im] = normals(self.key.bits(Pair::word(self.sample), blocks));
-                    let (re, im) = (re.store(), im.store());
-                    for (((value, &amplitude), &re), &im) in
-                        out.iter_mut().zip(amplitudes).zip(&re).zip(&im)
-                    {
-                        *value = Complex64::new(re * amplitude, im * amplitude);
-                    }
-                }
-            },
-        );
-    }
 }

@@ -44,20 +44,21 @@ impl Independent {
 
     #[inline(always)]
     pub(super) fn draw<V: Lanes>(&self, batch: &Batch<'_, V>, table: &mut [V]) {
-        for (pair, values) in table.chunks_mut(2).enumerate() {
-            let variates = if self.variate == Variate::Normal {
-                batch.normals(pair)
-            } else {
-                let [first, second] = batch.words(pair);
-                if self.variate == Variate::Uniform {
-                    [uniform(first), uniform(second)]
-                } else {
-                    [exponential(first), exponential(second)]
-                }
-            };
-            for ((site, value), variate) in (2 * pair..).zip(values).zip(variates) {
-                *value = variate * V::splat(self.scales[site]) + V::splat(self.locations[site]);
-            }
+        if self.variate == Variate::Normal {
+            batch.normals(table);
+        } else {
+            batch.fill(
+                table,
+                #[inline(always)]
+                |[first, second]| match self.variate {
+                    Variate::Uniform => [uniform(first), uniform(second)],
+                    _ => [exponential(first), exponential(second)],
+                },
+            );
+        }
+        for ((value, &scale), &location) in table.iter_mut().zip(&self.scales).zip(&self.locations)
+        {
+            *value = *value * V::splat(scale) + V::splat(location);
         }
         batch.dilute(table, self.dilution, f64::NEG_INFINITY);
     }

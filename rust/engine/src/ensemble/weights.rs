@@ -213,11 +213,24 @@ fn glauber<S: Real>(own: S, other: S) -> S {
 impl<S: Real> Rates<S> for Weights<S> {
     #[inline(always)]
     fn rate(&self, source: usize, edge: usize, dest: usize) -> S {
-        match self.rule {
-            Rule::Metropolis => self.values[source].least(self.values[dest]),
-            Rule::Glauber => glauber(self.values[source], self.values[dest]),
-            Rule::Trap => S::one(),
-            Rule::LogRates => self.values[edge],
+        self.rates_from(source)(edge, dest)
+    }
+
+    #[inline(always)]
+    fn rates_from(&self, source: usize) -> impl Fn(usize, usize) -> S {
+        let (rule, values, own) = (self.rule, self.values.as_slice(), self.clock(source));
+        let is_metropolis = rule == Rule::Metropolis;
+        #[inline(always)]
+        move |edge, dest| {
+            // A chain of tests is much cheaper than the jump that a match would make.
+            if is_metropolis {
+                return own.least(values[dest]);
+            }
+            match rule {
+                Rule::LogRates => values[edge],
+                Rule::Trap => S::one(),
+                _ => glauber(own, values[dest]),
+            }
         }
     }
 

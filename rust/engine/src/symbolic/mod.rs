@@ -85,7 +85,9 @@ impl<'a> Request<'a> {
         let states = [self.inner, self.kept].concat();
         let count = self.inner.len();
         let edges: usize = self.inner.iter().map(|&i| self.graph.edges(i as usize).len()).sum();
-        if count == 0 || edges >= states.len() * states.len() / 4 {
+        // Many of a small graph's edges are exits, and a plan that is reused repays any ordering.
+        let is_cheap = self.uses > 1.0 && count <= 100;
+        if count == 0 || (edges >= states.len() * states.len() / 4 && !is_cheap) {
             return Ok(Outline::dense(self, self.complete((0..count as u32).collect()), &states));
         }
 

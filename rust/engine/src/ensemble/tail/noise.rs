@@ -1,7 +1,6 @@
 //! Random numbers as a pure function of who uses them, so that threads cannot change them.
 
-use crate::ensemble::random::{Key, normals};
-use crate::number::{Lanes, Level, Pair, WithLanes};
+use crate::ensemble::random::{Consecutive, Key};
 
 /// The limits of the three fields of a counter.
 pub(super) const MOST_ISLANDS: usize = 1 << 15;
@@ -37,40 +36,12 @@ impl Noise {
     }
 
     pub fn normals(self, out: &mut [f64]) {
-        Level::widest().dispatch(Normals { noise: self, out });
+        Consecutive { key: self.key, sample: self.counter, first_block: 0, amplitudes: None, out }
+            .draw();
     }
 
     fn uniforms_of(self, block: u64) -> [f64; 2] {
         let words = self.key.bits(f64::from_bits(self.counter), f64::from_bits(block));
         words.map(|word| ((word.to_bits() >> 12) as f64 + 0.5) * f64::EPSILON)
-    }
-}
-
-/// Consecutive blocks share the lanes, and the order of the numbers does not depend on how many.
-struct Normals<'a> {
-    noise: Noise,
-    out: &'a mut [f64],
-}
-
-impl WithLanes for Normals<'_> {
-    type Output = ();
-
-    fn run<V: Lanes>(self) {
-        let Noise { key, counter } = self.noise;
-        V::accelerate(
-            #[inline(always)]
-            || {
-                let width = Pair::<V>::WIDTH;
-                for (part, out) in self.out.chunks_mut(2 * width).enumerate() {
-                    let blocks =
-                        Pair::<V>::from_fn(|lane| f64::from_bits((part * width + lane) as u64));
-                    let [first, second] = normals(key.bits(Pair::word(counter), blocks));
-                    let pairs = [first.store(), second.store()];
-                    for (place, value) in out.iter_mut().enumerate() {
-                        *value = pairs[place % 2][place / 2];
-                    }
-                }
-            },
-        );
     }
 }
