@@ -52,3 +52,33 @@ def test_flat_graphs_are_cut_by_coordinates(shape):
     matrix = sp.csc_array(sp.diags_array(rates.sum(axis=1)) - rates)[~target][:, ~target]
     found = fp.Chain.from_rates(rates).first_passage(target, method="eliminate").mean()
     assert_allclose(found[~target], spsolve(matrix, np.ones(matrix.shape[0])), rtol=1e-9)
+
+
+@pytest.mark.parametrize("threads", ["1", "3"])
+@pytest.mark.parametrize("drift", [3, 9, 30, 150, 310, 330])
+def test_range_may_run_out_at_any_height_of_the_tree(drift, threads, monkeypatch):
+    """Two independent queues have a product law. Small fronts fit in doubles, and large do not."""
+    monkeypatch.setenv("RAYON_NUM_THREADS", threads)
+    rng, lines, laws = np.random.default_rng(drift), [], []
+    for length in (260, 70):
+        back = np.exp(-drift + rng.uniform(-1, 1, length - 1))
+        lines.append(sp.diags_array([back, np.ones(length - 1)], offsets=[-1, 1]))
+        laws.append(np.concatenate([[0], -np.cumsum(np.log(back).astype(np.longdouble))]))
+    law = np.add.outer(laws[1], laws[0]).ravel()
+    law = (law - law.max()).astype(float)
+    found = fp.Chain.from_rates(sp.kronsum(*lines)).stationary(log=True, method="eliminate")
+    assert_logs_close(found, law - logsumexp(law), atol=1e-11)
+
+
+@pytest.mark.parametrize("method", ["auto", "eliminate"])
+def test_dense_classes_in_a_row_are_solved_where_they_lie(method):
+    rng = np.random.default_rng(4)
+    level = rng.permutation(np.repeat([0, 1, 2, 3], [90, 120, 80, 1]))
+    rates = rng.random((291, 291)) * (level[:, None] <= level) * (1 - np.eye(291))
+    inner = level < 3
+    matrix = (np.diag(rates.sum(axis=1)) - rates)[inner][:, inner]
+    start = int(np.argmin(level))
+    passage = fp.Chain.from_rates(rates).first_passage(~inner, method=method)
+    inverse = np.linalg.inv(matrix)
+    assert_allclose(passage.mean()[inner], inverse.sum(axis=1), rtol=1e-11)
+    assert_allclose(passage.occupation(start)[inner], inverse[inner[:start].sum()], rtol=1e-11)

@@ -155,12 +155,15 @@ impl<'a> Graph<'a> {
 pub(crate) struct Fates<'a> {
     graph: Graph<'a>,
     pub of_state: Vec<u8>,
+    /// Every fate that some state has so far.
+    seen: u8,
 }
 
 impl<'a> Fates<'a> {
     pub fn new(graph: Graph<'a>, target: &[bool], avoid: &[bool]) -> Self {
         let absorbed = |(&target, &avoid)| if target { ARRIVES } else { FAILS * u8::from(avoid) };
-        Self { graph, of_state: target.iter().zip(avoid).map(absorbed).collect() }
+        let of_state: Vec<u8> = target.iter().zip(avoid).map(absorbed).collect();
+        Self { graph, seen: of_state.iter().fold(0, |seen, fate| seen | fate), of_state }
     }
 
     /// Every class that this one leads to must have been decided.
@@ -171,8 +174,12 @@ impl<'a> Fates<'a> {
             for &next in self.graph.neighbours(state as usize) {
                 found |= self.of_state[next as usize];
             }
+            if found == self.seen {
+                break;
+            }
         }
         let fate = if found == 0 { FAILS } else { found };
+        self.seen |= fate;
         class.iter().for_each(|&state| self.of_state[state as usize] = fate);
     }
 }

@@ -86,9 +86,17 @@ impl<'a> Network<'a> {
         match self.exponents {
             Some(_) => unit_shift(rows.flatten().map(|edge| self.rate(edge))),
             None => unit_shift(rows.map(|edges| {
-                Wide::new(self.mantissas[edges].iter().copied().fold(0.0, Lanes::max), 0.0)
+                // Positive doubles are in the order of their bits, whose maximum is found in lanes.
+                let high = self.mantissas[edges].iter().map(|rate| (rate.to_bits() >> 32) as i32);
+                Wide::new(f64::from_bits((high.max().unwrap_or(0) as u64) << 32), 0.0)
             })),
         }
+    }
+
+    /// Whether no rate out of `states` is below `2^power`.
+    pub(crate) fn is_above(&self, states: &[u32], power: f64) -> bool {
+        let mut edges = states.iter().flat_map(|&state| self.graph.edges(state as usize));
+        edges.all(|edge| self.rate(edge).exponent() >= power)
     }
 
     pub(crate) fn expect_states(&self, length: usize) -> Result<()> {
@@ -109,6 +117,7 @@ pub(crate) fn scaled<S: Real>(value: Wide, shift: f64) -> S {
 }
 
 /// A network's rates times `2^shift`, with clocks.
+#[derive(Clone, Copy)]
 pub(crate) struct Scaled<'a, S> {
     pub network: Network<'a>,
     pub shift: f64,
@@ -146,6 +155,13 @@ impl<S: Real> Rates<S> for Scaled<'_, S> {
         } else {
             scaled(self.network.rate(edge), self.shift)
         }
+    }
+
+    #[inline(always)]
+    fn rates_from(&self, source: usize) -> impl Fn(usize, usize) -> S {
+        let copy = *self;
+        #[inline(always)]
+        move |edge, dest| copy.rate(source, edge, dest)
     }
 
     #[inline(always)]

@@ -20,17 +20,26 @@ fn gather_row<S: Scalar, R: Rates<S>>(row: &mut [S], job: &Elimination<'_, R>, p
     let state = plan.order[position] as usize;
     let (links, extras) = row.split_at_mut(row.len() - EXTRA_COLUMNS);
     let mut exit = rates.leak(state);
-    let ends = graph.neighbours(state);
-    let (columns, by_state) = match &plan.column_of_state {
-        Some(columns) => (columns.as_slice(), true),
-        None => (plan.columns(graph.edges(state)), false),
+    let (rate, edges) = (rates.rates_from(state), graph.edges(state).zip(graph.neighbours(state)));
+    let mut add = {
+        #[inline(always)]
+        |column: u32, edge: usize, dest: u32| {
+            if column as usize <= links.len() {
+                let rate = rate(edge, dest as usize);
+                match links.get_mut(column as usize) {
+                    Some(link) => *link = *link + rate,
+                    None => exit = exit + rate,
+                }
+            }
+        }
     };
-    for (index, (edge, &dest)) in graph.edges(state).zip(ends).enumerate() {
-        let column = columns[if by_state { dest as usize } else { index }] as usize;
-        if column < links.len() {
-            links[column] = links[column] + rates.rate(state, edge, dest as usize);
-        } else if column == links.len() {
-            exit = exit + rates.rate(state, edge, dest as usize);
+    if let Some(columns) = &plan.column_of_state {
+        for (edge, &dest) in edges {
+            add(columns[dest as usize], edge, dest);
+        }
+    } else {
+        for ((edge, &dest), &column) in edges.zip(plan.columns(graph.edges(state))) {
+            add(column, edge, dest);
         }
     }
     (extras[0], extras[1]) = (exit, rates.clock(state));

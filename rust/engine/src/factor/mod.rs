@@ -9,6 +9,7 @@ mod parallel;
 mod rules;
 mod scatter;
 mod solve;
+mod widening;
 
 use std::ops::Range;
 
@@ -17,11 +18,12 @@ pub use front::Team;
 pub use parallel::{eliminate_in_parallel, eliminate_unless};
 pub use rules::{Survivors, renormalize};
 pub use solve::Factor;
+pub use widening::{LEAST_POWER, eliminate_widening};
 
 use crate::error::{Error, Result};
 use crate::graph::Graph;
 use crate::number::{Scalar, zeros};
-use crate::symbolic::Plan;
+use crate::symbolic::{Plan, Shape};
 use assembly::{Updates, assemble, eliminate_leaf, keep};
 
 /// The numbers on a graph. Implementations are `#[inline(always)]`.
@@ -29,6 +31,13 @@ pub trait Rates<S: Scalar>: Sync {
     fn rate(&self, source: usize, edge: usize, dest: usize) -> S;
     /// `K(state)`.
     fn clock(&self, state: usize) -> S;
+
+    /// `rate(source, edge, dest)` as a function of the last two, which may hold what they share.
+    #[inline(always)]
+    fn rates_from(&self, source: usize) -> impl Fn(usize, usize) -> S {
+        #[inline(always)]
+        move |edge, dest| self.rate(source, edge, dest)
+    }
 
     /// A rate of exit that no edge carries.
     #[inline(always)]
@@ -54,9 +63,21 @@ pub struct Workspace<S> {
     /// The steps whose updates are on the stack, with where each begins.
     waiting: Vec<(usize, usize)>,
     top: usize,
-    /// Whether a bound on the times shows that going on is futile.
-    is_futile: Option<fn(&S) -> bool>,
+    gives_up: Option<GivesUp<S>>,
 }
+
+/// A front whose pivots have just been eliminated.
+pub struct Eliminated<'a, S> {
+    front: &'a [S],
+    shape: Shape,
+    /// Its leaves' part of the factor.
+    leaves: &'a [S],
+    /// [`Times::bound`] so far.
+    pub bound: S,
+}
+
+/// Whether to stop with `Error::Range`, which leaves the front's children waiting as they were.
+pub type GivesUp<S> = fn(&Eliminated<'_, S>) -> bool;
 
 /// One elimination of `rates`.
 pub struct Elimination<'a, R> {
@@ -77,7 +98,7 @@ impl<S: Scalar> Workspace<S> {
         let widest = plan.steps[steps].iter().map(|step| step.front.shape.stride()).max();
         let leaf = zeros(2 * widest.unwrap_or(0));
         let (front, stack) = (zeros(front), zeros(stack));
-        Self { front, stack, leaf, waiting: Vec::new(), top: 0, is_futile: None }
+        Self { front, stack, leaf, waiting: Vec::new(), top: 0, gives_up: None }
     }
 
     /// Eliminates every pivot. `factor` has `plan.factor_len` entries, or none to keep nothing.
@@ -112,9 +133,9 @@ impl<S: Scalar> Workspace<S> {
             || {
                 let mut times = Times { last: S::zero(), bound: S::zero() };
                 for index in steps.filter(|&index| !job.plan.steps[index].front.is_leaf) {
-                    self.step(job, index, &mut factor, &mut times);
+                    let goes_on = self.step(job, index, &mut factor, &mut times);
                     job.team.control.check()?;
-                    if self.is_futile.is_some_and(|is_futile| is_futile(&times.bound)) {
+                    if !goes_on {
                         return Err(Error::Range);
                     }
                 }
@@ -124,6 +145,7 @@ impl<S: Scalar> Workspace<S> {
     }
 
     /// Eliminates one front with its leaves, which take their part from the start of `factor`.
+    /// Returns false if it gives up.
     #[inline(always)]
     fn step<R: Rates<S>>(
         &mut self,
@@ -131,12 +153,12 @@ impl<S: Scalar> Workspace<S> {
         index: usize,
         factor: &mut &mut [S],
         times: &mut Times<S>,
-    ) {
+    ) -> bool {
         let (steps, symmetry) = (&job.plan.steps, job.plan.symmetry);
         let (place, shape) = (steps[index].front, steps[index].front.shape);
         let leaves = index - place.leaves as usize..index;
         let mut take = |length: usize| factor.split_off_mut(..length).unwrap_or_default();
-        let mut kept_leaves = take(steps[index].factor - steps[leaves.start].factor);
+        let of_leaves = take(steps[index].factor - steps[leaves.start].factor);
         let (front, kept) = match take(shape.factor_len(symmetry)) {
             kept if shape.is_kept_in_place() && !kept.is_empty() => (kept, &mut [][..]),
             kept => (&mut self.front[..shape.front_len()], kept),
@@ -145,9 +167,8 @@ impl<S: Scalar> Workspace<S> {
         let below = self.waiting.len() - place.children as usize;
         let updates = Updates { children: &self.waiting[below..], stack: &self.stack };
         assemble(front, job, index, updates);
-        self.top = self.waiting.get(below).map_or(self.top, |&(_, start)| start);
-        self.waiting.truncate(below);
 
+        let mut kept_leaves = &mut *of_leaves;
         for leaf in leaves {
             let kept = kept_leaves.split_off_mut(..steps[leaf].front.shape.factor_len(symmetry));
             times.bound =
@@ -160,8 +181,25 @@ impl<S: Scalar> Workspace<S> {
             times.bound = times.bound + times.last;
         }
 
+        if let Some(gives_up) = self.gives_up
+            && gives_up(&Eliminated { front, shape, leaves: of_leaves, bound: times.bound })
+        {
+            return false;
+        }
+
+        self.top = self.waiting.get(below).map_or(self.top, |&(_, start)| start);
+        self.waiting.truncate(below);
         keep(front, shape, symmetry, &mut self.stack[self.top..], kept, job.team.parallel);
         self.waiting.push((index, self.top));
         self.top += shape.update_len(symmetry);
+        true
+    }
+
+    /// Takes over the updates that wait in `other`, each moved by `put(into, from)`.
+    fn adopt<T>(&mut self, other: &mut Workspace<T>, put: impl Fn(&mut [S], &[T])) {
+        let top = self.top;
+        self.waiting.extend(other.waiting.drain(..).map(|(step, start)| (step, top + start)));
+        put(&mut self.stack[top..][..other.top], &other.stack[..other.top]);
+        self.top += std::mem::take(&mut other.top);
     }
 }

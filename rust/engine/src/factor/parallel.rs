@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::{Elimination, Rates, Team, Workspace};
+use super::{Elimination, GivesUp, Rates, Team, Workspace};
 use crate::error::Result;
 use crate::number::Scalar;
 use crate::symbolic::Plan;
@@ -53,41 +53,71 @@ pub fn eliminate_in_parallel<S: Scalar, R: Rates<S>>(
     eliminate_unless(job, factor, None)
 }
 
-/// The same, but ends with `Error::Range` once a part's `Σ K / Wout` is found futile.
+/// The same, unless it gives up.
 pub fn eliminate_unless<S: Scalar, R: Rates<S>>(
     job: &Elimination<'_, R>,
     factor: &mut [S],
-    is_futile: Option<fn(&S) -> bool>,
+    gives_up: Option<GivesUp<S>>,
 ) -> Result<Workspace<S>> {
-    let plan = job.plan;
-    let threads = job.team.control.threads();
-    let subtrees = if job.team.parallel { light_subtrees(plan, threads) } else { Vec::new() };
+    let new = |steps| Workspace { gives_up, ..Workspace::for_steps(job.plan, steps, true) };
+    in_subtrees(job.plan, job.team, factor, &new, &|workspace, team, steps, part| {
+        workspace.run(&Elimination { team, ..*job }, steps, part).map(drop)
+    })
+}
+
+/// The memory in which a run of steps is eliminated.
+pub(super) trait Room: Send {
+    /// Frees all but the updates that wait.
+    fn shrink(&mut self);
+    /// Takes over the updates of the steps that come next.
+    fn join(&mut self, later: Self);
+}
+
+impl<S: Scalar> Room for Workspace<S> {
+    fn shrink(&mut self) {
+        (self.front, self.stack) = (Vec::new(), self.stack[..self.top].to_vec());
+    }
+
+    fn join(&mut self, mut later: Self) {
+        self.adopt(&mut later, <[S]>::copy_from_slice);
+    }
+}
+
+/// Runs consecutive steps, and fills their part of the factor.
+type Run<'a, W, S> = dyn Fn(&mut W, Team<'_>, Range<usize>, &mut [S]) -> Result<()> + Sync + 'a;
+
+pub(super) fn in_subtrees<S: Send, W: Room>(
+    plan: &Plan,
+    team: Team<'_>,
+    factor: &mut [S],
+    new: &(dyn Fn(Range<usize>) -> W + Sync),
+    run: &Run<'_, W, S>,
+) -> Result<W> {
+    let threads = team.control.threads();
+    let subtrees = if team.parallel { light_subtrees(plan, threads) } else { Vec::new() };
 
     let (mut rest, mut done) = (factor, 0);
     let mut gaps = Vec::new();
     let mut tasks = Vec::new();
-    for subtree in &subtrees {
+    for subtree in subtrees {
         gaps.push((done..subtree.start, take_part(plan, done..subtree.start, &mut rest)));
         tasks.push((subtree.clone(), take_part(plan, subtree.clone(), &mut rest)));
         done = subtree.end;
     }
 
-    let alone = Elimination { team: Team { parallel: false, ..job.team }, ..*job };
-    let updates = each(tasks, |(steps, part)| {
-        let mut workspace =
-            Workspace { is_futile, ..Workspace::for_steps(plan, steps.clone(), true) };
-        workspace.run(&alone, steps, part)?;
-        Ok(workspace.stack[..workspace.top].to_vec())
+    let finished = each(tasks, |(steps, part)| {
+        let mut room = new(steps.clone());
+        run(&mut room, Team { parallel: false, ..team }, steps, part)?;
+        room.shrink();
+        Ok(room)
     });
-    let updates: Vec<Vec<S>> = updates.into_iter().collect::<Result<_>>()?;
+    let finished: Vec<W> = finished.into_iter().collect::<Result<_>>()?;
 
-    let mut workspace = Workspace { is_futile, ..Workspace::new(plan, true) };
-    for (((steps, part), subtree), update) in gaps.into_iter().zip(subtrees).zip(updates) {
-        workspace.run(job, steps, part)?;
-        workspace.waiting.push((subtree.end - 1, workspace.top));
-        workspace.stack[workspace.top..][..update.len()].copy_from_slice(&update);
-        workspace.top += update.len();
+    let mut room = new(0..plan.steps.len());
+    for ((steps, part), subtree) in gaps.into_iter().zip(finished) {
+        run(&mut room, team, steps, part)?;
+        room.join(subtree);
     }
-    workspace.run(job, done..plan.steps.len(), rest)?;
-    Ok(workspace)
+    run(&mut room, team, done..plan.steps.len(), rest)?;
+    Ok(room)
 }

@@ -100,6 +100,13 @@ impl<V: Lanes> Wide<V> {
 }
 
 impl Wide {
+    /// Room for numbers that are all written before they are read. Its pages are not touched.
+    pub(crate) fn unwritten(count: usize) -> Vec<Self> {
+        let pairs = Box::into_raw(vec![[0.0f64; 2]; count].into_boxed_slice());
+        // SAFETY: a wide number has the layout of two doubles, and the box is owned only here.
+        unsafe { Box::from_raw(pairs as *mut [Self]) }.into_vec()
+    }
+
     #[inline(always)]
     pub fn is_zero(self) -> bool {
         self.mantissa == 0.0

@@ -2,7 +2,8 @@
 
 use crate::control::Control;
 use crate::error::{Error, Result, ensure};
-use crate::factor::{Elimination, Factor, Team, eliminate_unless};
+use crate::factor::{Eliminated, Elimination, Factor, LEAST_POWER, Team};
+use crate::factor::{eliminate_in_parallel, eliminate_unless, eliminate_widening};
 use crate::graph::selected;
 use crate::network::{Network, Scaled, by_state, scaled, unit_shift};
 use crate::number::{Real, Scalar, Wide, zeros};
@@ -126,17 +127,34 @@ impl System {
             }
         }
 
-        let entries = match &mut self.wide {
+        let entries = match self.wide.take() {
             Some(entries) => entries,
-            empty => {
-                control.require(self.outline.numeric_bytes(size_of::<Wide>(), true))?;
-                control.reserve(size_of::<Wide>() as f64 * self.outline.factor_len())?;
-                control.begin("elimination in extended range", self.outline.multiply_adds());
-                empty.insert(Scaled::new(network, self.shift, &[]).factorize(plan, control)?.0)
-            }
+            None => self.factorize_wide(network, control)?,
         };
+        let entries = self.wide.insert(entries);
         let x = solved(plan, entries, |state| scaled(b[state], b_shift), transposed);
         Ok(by_state(&plan.order, &x, b.len(), x_shift))
+    }
+
+    fn factorize_wide(&self, network: Network<'_>, control: &Control) -> Result<Vec<Wide>> {
+        let Self { outline, plan, shift, .. } = self;
+        let bytes = outline.numeric_bytes(size_of::<Wide>(), true);
+        control.require(bytes)?;
+        // Doubles need a second workspace, and room for one front's part of the factor.
+        let has_room =
+            control.require(bytes + 2.0 * outline.numeric_bytes(size_of::<f64>(), false));
+        control.reserve(size_of::<Wide>() as f64 * outline.factor_len())?;
+        control.begin("elimination in extended range", outline.multiply_adds());
+        let (rates, mut entries) =
+            (Scaled::new(network, *shift, &[]), Wide::unwritten(plan.factor_len));
+        let team = Team { control, parallel: control.threads() > 1 };
+        let job = Elimination { plan, graph: network.graph, rates: &rates, team };
+        if has_room.is_ok() && network.is_above(&plan.order, LEAST_POWER - shift) {
+            eliminate_widening(&job, &Scaled::<f64>::new(network, *shift, &[]), &mut entries)?;
+        } else {
+            eliminate_in_parallel(&job, &mut entries)?;
+        }
+        Ok(entries)
     }
 
     fn factorize_doubles(&mut self, network: Network<'_>, control: &Control) -> Result<()> {
@@ -147,7 +165,8 @@ impl System {
             let job = Elimination { plan, graph: network.graph, rates: &rates, team };
             let mut entries = zeros(plan.factor_len);
             // The bound has fewer than 2^31 terms, and none exceeds its own state's time.
-            let is_futile = |bound: &f64| !is_harmless(bound / f64::from(u32::MAX));
+            let is_futile =
+                |so_far: &Eliminated<'_, f64>| !is_harmless(so_far.bound / f64::from(u32::MAX));
             if let Err(error) = eliminate_unless(&job, &mut entries, Some(is_futile)) {
                 self.doubles = (error == Error::Range).then_some(None);
                 return if self.doubles.is_some() { Ok(()) } else { Err(error) };

@@ -10,6 +10,7 @@ use super::{Method, Route};
 use crate::control::Control;
 use crate::costs;
 use crate::error::{Error, Result};
+use crate::network::{Network, by_state};
 use crate::number::{Scalar, Wide};
 use crate::symbolic::Outline;
 
@@ -22,7 +23,14 @@ enum Elimination {
     Planned(Box<System>),
 }
 
-pub(super) struct Planner {
+pub(super) enum Planner {
+    /// A nearly complete graph is eliminated where it lies, since no order or copy would help it.
+    Dense(Box<System>),
+    Sparse(Box<Candidates>),
+}
+
+/// The routes that are open to a class, which is copied into a chain of its own.
+pub(super) struct Candidates {
     block: Block,
     method: Method,
     elimination: Elimination,
@@ -31,8 +39,75 @@ pub(super) struct Planner {
 }
 
 impl Planner {
+    /// `None` unless the class is dense, and its elimination is wanted and fits.
+    pub fn dense(
+        network: Network<'_>,
+        states: &[u32],
+        edges: usize,
+        method: Method,
+        control: &Control,
+    ) -> Result<Option<Self>> {
+        let count = states.len();
+        let is_best = match method {
+            Method::Eliminate => true,
+            Method::Auto => {
+                costs::unordered_elimination(count, edges, count)
+                    <= costs::ITERATION_GAIN * costs::iteration(edges, 2)
+            }
+            Method::Iterate | Method::Only(_) => false,
+        };
+        // Its vectors span the whole chain, which must not cost more than its edges do.
+        if !is_best || edges < (count * count / 4).max(network.graph.states()) {
+            return Ok(None);
+        }
+        match System::outline(network, states, control) {
+            Err(Error::Memory { .. }) if method == Method::Auto => Ok(None),
+            outline => {
+                let system = System::with_outline(network, states, outline?, control)?;
+                Ok(Some(Self::Dense(Box::new(system))))
+            }
+        }
+    }
+
     /// `share` is the class's part of all the edges in large classes.
-    pub fn new(block: Block, method: Method, share: f64, control: &Control) -> Result<Self> {
+    pub fn sparse(block: Block, method: Method, share: f64, control: &Control) -> Result<Self> {
+        Ok(Self::Sparse(Box::new(Candidates::new(block, method, share, control)?)))
+    }
+
+    pub fn eliminates(&self) -> bool {
+        match self {
+            Self::Dense(_) => true,
+            Self::Sparse(candidates) => candidates.eliminates(),
+        }
+    }
+
+    /// `A⁻¹ b`, or `A⁻ᵀ b`, on the class's `states`, for right-hand sides that are not zero.
+    pub fn solve(
+        &mut self,
+        (network, states): (Network<'_>, &[u32]),
+        columns: &[Vec<Wide>],
+        transposed: bool,
+        tolerance: f64,
+        control: &Control,
+    ) -> Result<Found> {
+        let system = match self {
+            Self::Dense(system) => system,
+            Self::Sparse(candidates) => {
+                return candidates.solve(columns, transposed, tolerance, control);
+            }
+        };
+        let solve = |b: &Vec<Wide>| {
+            let b = by_state(states, b, network.graph.states(), 0.0);
+            let x = system.solve(network, &b, transposed, control)?;
+            Ok(states.iter().map(|&state| x[state as usize]).collect())
+        };
+        let columns = columns.iter().map(solve).collect::<Result<_>>()?;
+        Ok(Found { columns, route: Route::Elimination, bound: 0.0 })
+    }
+}
+
+impl Candidates {
+    fn new(block: Block, method: Method, share: f64, control: &Control) -> Result<Self> {
         let mut planner =
             Self { block, method, elimination: Elimination::Unordered, iteration_seconds: 0.0 };
         planner.iteration_seconds = match method {
@@ -45,7 +120,7 @@ impl Planner {
         Ok(planner)
     }
 
-    pub fn eliminates(&self) -> bool {
+    fn eliminates(&self) -> bool {
         self.iteration_seconds == 0.0
     }
 
@@ -83,8 +158,7 @@ impl Planner {
         (0..self.block.states() as u32).collect()
     }
 
-    /// `A⁻¹ b`, or `A⁻ᵀ b`, for right-hand sides that are not zero.
-    pub fn solve(
+    fn solve(
         &mut self,
         columns: &[Vec<Wide>],
         transposed: bool,

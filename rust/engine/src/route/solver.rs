@@ -80,7 +80,7 @@ impl Solver {
         network: Network<'_>,
         class: usize,
         control: &Control,
-    ) -> Result<(&mut Planner, &[u32])> {
+    ) -> Result<&mut Planner> {
         let planner = match self.planners.entry(class) {
             Entry::Occupied(known) => known.into_mut(),
             Entry::Vacant(place) => {
@@ -89,14 +89,19 @@ impl Solver {
                     .states(class)
                     .iter()
                     .map(|&i| network.graph.edges(i as usize).len());
-                let edges = edges.sum::<usize>() as f64;
+                let (edges, states) = (edges.sum::<usize>(), self.classes.states(class));
+                if let Some(planner) = Planner::dense(network, states, edges, self.method, control)?
+                {
+                    return Ok(place.insert(planner));
+                }
+                let edges = edges as f64;
                 control.reserve(if network.exponents.is_some() { 20.0 } else { 12.0 } * edges)?;
                 let roots = self
                     .anchors
                     .get(class)
                     .map_or(&[][..], |&a| network.graph.neighbours(a as usize));
                 let block = Block::new(network, &mut self.classes, class, roots);
-                place.insert(Planner::new(
+                place.insert(Planner::sparse(
                     block,
                     self.method,
                     edges / self.large_edges as f64,
@@ -104,14 +109,14 @@ impl Solver {
                 )?)
             }
         };
-        Ok((planner, self.classes.states(class)))
+        Ok(planner)
     }
 
     /// Whether every class is eliminated, so that a further right-hand side costs little.
     pub fn is_direct(&mut self, network: Network<'_>, control: &Control) -> Result<bool> {
         for class in self.large_classes().collect::<Vec<_>>() {
             if self.method != Method::Eliminate
-                && !self.planner(network, class, control)?.0.eliminates()
+                && !self.planner(network, class, control)?.eliminates()
             {
                 return Ok(false);
             }
@@ -175,9 +180,10 @@ impl Solver {
         control: &Control,
     ) -> Result<(Vec<Vec<Wide>>, Report)> {
         // What flows into a state from the classes before it, or from its own to those after it.
-        let pull = |b: &[Wide], x: &[Wide], i: usize| {
+        let starts_empty = solutions.iter().flatten().all(|value| value.is_zero());
+        let pull = |b: &[Wide], x: &[Wide], i: usize, step: usize| {
             let own = b.get(i).copied().unwrap_or(Wide::zero());
-            if transposed { own } else { network.row_sum(i, x, own) }
+            if transposed || (step == 0 && starts_empty) { own } else { network.row_sum(i, x, own) }
         };
         let keep = |b: &mut [Wide], x: &mut [Wide], i: usize, value: Wide, has_later: bool| {
             x[i] = value;
@@ -193,7 +199,7 @@ impl Solver {
             if let &[state] = self.classes.states(class) {
                 let i = state as usize;
                 for (b, x) in sources.iter_mut().zip(&mut solutions) {
-                    let inflow = pull(b, x, i);
+                    let inflow = pull(b, x, i, step);
                     if !inflow.is_zero() {
                         keep(b, x, i, inflow * network.total(i).recip(), has_later);
                     }
@@ -202,28 +208,37 @@ impl Solver {
                 continue;
             }
 
-            let gather = |solver: &Self, column: usize| {
-                let states = solver.classes.states(class).iter();
-                let b: Vec<Wide> = states
-                    .map(|&i| pull(&sources[column], &solutions[column], i as usize))
-                    .collect();
-                b.iter().any(|value| !value.is_zero()).then_some((column, b))
-            };
-            let gather_all =
-                |solver: &Self| (0..sources.len()).filter_map(|c| gather(solver, c)).unzip();
-            let (fed, mut columns): (Vec<usize>, Vec<Vec<Wide>>) = gather_all(self);
+            // The right-hand side waits in the solution's place, since planning reorders the class.
+            let mut fed = Vec::new();
+            for (column, (b, x)) in sources.iter().zip(&mut solutions).enumerate() {
+                let states = self.classes.states(class);
+                let inflows: Vec<Wide> =
+                    states.iter().map(|&i| pull(b, x, i as usize, step)).collect();
+                if inflows.iter().any(|value| !value.is_zero()) {
+                    states.iter().zip(inflows).for_each(|(&i, inflow)| x[i as usize] = inflow);
+                    fed.push(column);
+                }
+            }
             if fed.is_empty() {
                 continue;
             }
-            // Planning a class reorders its states.
-            if self.is_large(class) && !self.planners.contains_key(&class) {
+            if self.is_large(class) {
                 self.planner(network, class, control)?;
-                columns = gather_all(self).1;
             }
+            let states = self.classes.states(class);
+            let of_class =
+                |&column: &usize| states.iter().map(|&i| solutions[column][i as usize]).collect();
+            let mut columns: Vec<Vec<Wide>> = fed.iter().map(of_class).collect();
+
             let mut route = Route::Elimination;
             if let Some(planner) = self.planners.get_mut(&class) {
-                let found =
-                    planner.solve(&columns, transposed, tolerance / self.layers as f64, control)?;
+                let found = planner.solve(
+                    (network, states),
+                    &columns,
+                    transposed,
+                    tolerance / self.layers as f64,
+                    control,
+                )?;
                 (columns, route) = (found.columns, found.route);
                 report.bound = report.bound.max(found.bound * self.layers as f64);
             } else {
