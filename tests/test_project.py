@@ -2,6 +2,8 @@
 
 import ast
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -56,3 +58,12 @@ def test_the_engine_s_modules_point_one_way():
         used = set(re.findall(r"\bcrate::([a-z_]+)", path.read_text("utf-8"))) - {own}
         backward |= {(own, name) for name in used if layer[name] >= layer[own]}
     assert backward == set()
+
+
+def test_one_chain_is_solved_without_importing_polars():
+    script = (
+        "import sys, firstpassage as fp; "
+        "fp.Chain.from_rates([[0, 1], [1, 0]]).first_passage(1).mean(); "
+        "print('polars' in sys.modules)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"

@@ -37,6 +37,8 @@ def choice(value: object, name: str, choices: Sequence[str]) -> str:
 
 def doubles(values: Any, name: str) -> NDArray[np.float64]:
     """Real numbers as an array of doubles, which may be the caller's own."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return values
     if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; fill them first")
     try:

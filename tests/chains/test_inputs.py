@@ -291,3 +291,11 @@ def test_groups_within_a_list():
     assert chain.first_passage(["A", "B"]).mean(1) == pytest.approx(0.2)
     with pytest.raises(ValueError, match="'A' is a group"):
         chain.first_passage(1).mean(["A", "B"])
+
+
+def test_a_sparse_matrix_is_read_as_it_stands_and_not_by_its_stale_flags():
+    rates = sp.csr_array(np.array([[0.0, 1, 3], [0, 0, 0], [0, 0, 0]]))
+    assert rates.has_canonical_format
+    rates.indices[:] = 1
+    assert fp.Chain.from_rates(rates).rates.toarray()[0].tolist() == [0, 4, 0]
+    assert rates.data.tolist() == [1, 3]

@@ -235,7 +235,7 @@ class Chain(Constructors, Fates, Relaxation, CoarseModels):
 
     def _disjoint(self, target: States, others: Mask, role: str) -> tuple[Mask, Mask]:
         targets = self._labels.mask(target, "target")
-        if (both := np.flatnonzero(targets & others)).size:
+        if (both := (targets & others).nonzero()[0]).size:
             raise ValueError(
                 f"target and {role} must not overlap, but share {self._labels.names(both)}"
             )

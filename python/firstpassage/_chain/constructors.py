@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from firstpassage._chain import foreign, inputs, networks
@@ -63,7 +64,7 @@ class Constructors(ChainCore):
         """
         matrix = foreign.in_order(matrix, states)
         labels, edges, diagonal = inputs.read_matrix(matrix, states, by, groups, generator=True)
-        rules = Rules(rest_to=rest_to, exits=(-diagonal).clip(0), by=by)
+        rules = Rules(rest_to=rest_to, exits=np.maximum(-diagonal, 0), by=by)
         inputs.check_generator(labels, edges, diagonal, rules)
         return cls._of(*inputs.continuous(labels.earning(rewards), edges, rules))
 

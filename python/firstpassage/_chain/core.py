@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import polars as pl
 import scipy.sparse as sp
 
 from firstpassage._chain import stored
@@ -17,6 +16,9 @@ from firstpassage._chain.inputs import Steps
 from firstpassage._chain.labels import LabelArray, Labels
 from firstpassage._solvers.edges import Edges
 from firstpassage._solvers.wide import Floats, Wide
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class ChainCore:
@@ -84,6 +86,8 @@ class ChainCore:
         >>> fp.Chain.from_edges(["a"], ["b"], rate=1).edges().rows()
         [('a', 'b', 0.0)]
         """
+        import polars as pl
+
         labels = self._labels.column("source")
         source, dest = labels.gather(self._edges.source()), labels.gather(self._edges.dest)
         return pl.DataFrame({"source": source, "dest": dest, "log_rate": self._rates().log()})

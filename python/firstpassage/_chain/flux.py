@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 import scipy.sparse as sp
 
 from firstpassage import _checks, _native
@@ -17,6 +17,9 @@ from firstpassage._chain.net_flux import NetFlux, net_flux
 from firstpassage._solvers import pathways
 from firstpassage._solvers.absorption import Absorption
 from firstpassage._solvers.wide import Floats, Wide
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _STORED = ("stationary", "forward", "backward", "flux", "total", "rate")
 
@@ -175,6 +178,8 @@ class ReactiveFlux:
         >>> paths["path"].to_list(), paths["share"].round(3).to_list()
         ([['a', 'b', 'd'], ['a', 'c', 'd']], [0.75, 0.25])
         """
+        import polars as pl
+
         if _checks.positive(fraction, "fraction") > 1:
             raise ValueError(f"fraction must be at most 1, not {fraction!r}")
         most = 2**62 if limit is None else _checks.whole(limit, "limit", 1, 2**62)
@@ -200,6 +205,8 @@ class ReactiveFlux:
         The columns are `source`, `dest`, `flux`, `net_flux`, both over `total_flux` as `share` and
         `net_share`, and `log_flux` and `log_net_flux`. A value beyond a double's range is null.
         """
+        import polars as pl
+
         fluxes = {"flux": self._flux, "net_flux": self._net.shares * self._total}
         shares = {"share": self._flux / self._total, "net_share": self._net.shares}
         plain = [frames.plain(name, values) for name, values in (fluxes | shares).items()]

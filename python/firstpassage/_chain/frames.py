@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import polars as pl
 
 from firstpassage._chain.labels import Labels
 from firstpassage._solvers.edges import Edges
 from firstpassage._solvers.wide import Wide
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 def ends(labels: Labels, edges: Edges) -> list[pl.Series]:
@@ -18,6 +22,8 @@ def ends(labels: Labels, edges: Edges) -> list[pl.Series]:
 
 def plain(name: str, values: Wide) -> pl.Series:
     """The values as doubles, and null where a double cannot hold them."""
+    import polars as pl
+
     exact = values.nonzero & np.isfinite(values.mantissa)
     beyond = exact & ((values.exponent > 1024) | (values.exponent < -1021))
     return pl.Series(name, values.narrow()).scatter(np.flatnonzero(beyond), None)
@@ -25,4 +31,6 @@ def plain(name: str, values: Wide) -> pl.Series:
 
 def logarithm(name: str, values: Wide) -> pl.Series:
     """The `log_` column that goes with a plain one."""
+    import polars as pl
+
     return pl.Series(f"log_{name}", values.log())

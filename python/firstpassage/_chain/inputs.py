@@ -92,8 +92,9 @@ def read_matrix(
     # Rates that fit plain doubles have just been seen to be positive and finite.
     if edges.exponent is not None:
         _refuse_bad(values, edge)
-    _refuse_bad(np.abs(diagonal) if generator else diagonal, lambda i: entry(i, i))
-    return labels or Labels(np.arange(count), groups), edges, diagonal
+    if np.count_nonzero(diagonal):
+        _refuse_bad(np.abs(diagonal) if generator else diagonal, lambda i: entry(i, i))
+    return labels or Labels.numbered(count, groups), edges, diagonal
 
 
 def _dense_rows(matrix: Floats) -> tuple[Positions, Positions, Floats, Floats]:
@@ -111,8 +112,10 @@ def _sparse_rows(matrix: Any) -> tuple[Positions, Positions, Floats, Floats]:
     require_size(matrix.shape[0], matrix.nnz)
     # Doubles come first, since repeated entries would overflow in a small integer type.
     if matrix.format == "csr":
-        values = _checks.doubles(matrix.data, "the matrix")
-        rows = sp.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
+        values, rows = _checks.doubles(matrix.data, "the matrix"), matrix
+        is_whole = len(values) == matrix.nnz and len(matrix.indptr) == matrix.shape[0] + 1
+        if values is not matrix.data or not is_whole:
+            rows = sp.csr_array((values, matrix.indices, matrix.indptr), matrix.shape)
     else:
         entries = matrix.tocoo()
         values = _checks.doubles(entries.data, "the matrix")
@@ -133,7 +136,7 @@ def _column_totals(edges: Edges) -> Floats:
 def check_generator(labels: Labels, edges: Edges, diagonal: Floats, rules: Rules) -> None:
     """A negative diagonal must be minus its row's total. A positive one is a loop, and is idle."""
     negative = diagonal < 0
-    if not negative.any():
+    if not np.count_nonzero(negative):
         return
 
     def mismatched(totals: Floats) -> Mask:

@@ -6,14 +6,16 @@ import difflib
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from firstpassage import _checks
 from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
+
+if TYPE_CHECKING:
+    import polars as pl
 
 # A label, a group's name, a sequence of labels or a Boolean mask.
 States: TypeAlias = Hashable | Iterable[Any]
@@ -32,7 +34,7 @@ def label_array(labels: Any, name: str) -> LabelArray:
         array = np.asarray(labels)
         if array.ndim != 1:
             raise ValueError(f"{name} must be one-dimensional, not of shape {array.shape}")
-        if array.dtype.kind in "iu" and array.max(initial=0) <= _INT64.max:
+        if array.dtype.kind == "i" or (array.dtype.kind == "u" and (array <= _INT64.max).all()):
             return array.astype(np.int64, copy=False)
         if array.dtype.kind == "f" and (np.abs(array) < 2**53).all() and not (array % 1).any():
             return array.astype(np.int64)
@@ -94,6 +96,12 @@ class Labels:
             self.groups[name] = self.select(members, f"group {name!r}")[0]
 
     @classmethod
+    def numbered(cls, count: int, groups: Mapping[str, States] | None = None) -> Labels:
+        labels = cls(np.arange(count), groups)
+        labels._consecutive = True
+        return labels
+
+    @classmethod
     def given(cls, states: Any, groups: Mapping[str, States] | None = None) -> Labels:
         """From a user's list, which must not repeat."""
         array = label_array(states, "states")
@@ -114,6 +122,8 @@ class Labels:
 
     def column(self, name: str) -> pl.Series:
         """The labels as a column: integers if they all are, and otherwise text."""
+        import polars as pl
+
         if self.array.dtype != object:
             return pl.Series(name, self.array)
         return pl.Series(name, [str(label) for label in self.array.tolist()], pl.String)
@@ -182,7 +192,7 @@ class Labels:
 
     @cached_property
     def _consecutive(self) -> bool:
-        return bool((np.diff(self.array) == 1).all())
+        return bool((self.array[1:] - self.array[:-1] == 1).all())
 
     def find(self, labels: LabelArray) -> Positions:
         """The position of each label, or −1."""
@@ -190,7 +200,7 @@ class Labels:
             places = self._places
             return np.array([places.get(label, -1) for label in labels.tolist()], np.intp)
         if self._consecutive:
-            found = np.clip(labels, self.array[0], self.array[-1]) - self.array[0]
+            found = np.minimum(np.maximum(labels, self.array[0]), self.array[-1]) - self.array[0]
         else:
             slots = np.searchsorted(self.array, labels, sorter=self._sorter)
             found = self._sorter[np.minimum(slots, len(self) - 1)]
@@ -198,7 +208,7 @@ class Labels:
 
     def positions(self, labels: LabelArray, role: str) -> Positions:
         found = self.find(labels)
-        if (found < 0).any():
+        if np.count_nonzero(found < 0):
             raise self._unknown(labels[found < 0][:1].tolist()[0], role)
         return found
 
@@ -245,7 +255,7 @@ class Labels:
                 mask[self.select(item, role)[0]] = True
         elif states is not None:
             mask[self.select(states, role)[0]] = True
-        if not (may_be_empty or mask.any()):
+        if not (may_be_empty or np.count_nonzero(mask)):
             raise ValueError(f"{role} is empty; name at least one state")
         return mask
 

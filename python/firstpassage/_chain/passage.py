@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
 from firstpassage import _checks, _native
 from firstpassage._chain import frames, notebook
@@ -15,6 +15,9 @@ from firstpassage._chain.sensitivity import Sensitivity
 from firstpassage._chain.starts import Answer, Start, as_answer
 from firstpassage._chain.time_law import TimeLaw
 from firstpassage._solvers.wide import Floats, Mask, Positions, Wide
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _HIGHEST_MOMENT = 1000
 # A standard deviation whose estimated relative error is above this is refused.
@@ -153,6 +156,8 @@ class Passage(TimeLaw, Rewards, Sensitivity):
 
         A value beyond a double's range is null, and right in its logarithm.
         """
+        import polars as pl
+
         columns = {**self._columns(), "std": self._std(None)}
         plain = [frames.plain(name, values) for name, values in columns.items()]
         logs = [frames.logarithm(name, values) for name, values in columns.items()]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
-import polars as pl
 
 from firstpassage import _checks
 from firstpassage._chain import frames
@@ -13,6 +13,9 @@ from firstpassage._chain.starts import PassageCore, Start
 from firstpassage._solvers import sensitivity
 from firstpassage._solvers.absorption import Absorption
 from firstpassage._solvers.wide import Floats, Wide
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class Sensitivity(PassageCore):
@@ -42,6 +45,8 @@ class Sensitivity(PassageCore):
         >>> frame.with_columns(frame["sensitivity"].round(3)).rows()
         [('a', 'b', -0.75), ('b', 'a', 0.5), ('b', 'c', -0.75)]
         """
+        import polars as pl
+
         _checks.choice(of, "of", ("mean", "probability"))
         chain = self._absorption if self._arrival is None else self._unconditioned
         if chain is None:

@@ -86,7 +86,7 @@ class PassageCore:
 
     def _alone(self, start: Start, system: Solver, answer: Callable[[Wide], Wide]) -> Wide | None:
         """The answer for a single start, where solving `system` for every start would cost more."""
-        if system.is_direct or (weights := self._single(start)) is None:
+        if start is None or system.is_direct or (weights := self._single(start)) is None:
             return None
         counted = self._conditioned(weights)
         return Wide(np.nan) if counted is None else answer(counted)

@@ -41,7 +41,7 @@ class Absorption:
     def _new_system(self, inner: Mask) -> Solver:
         return Solver(self.edges, inner, self.method, self._classes)
 
-    @property
+    @cached_property
     def certain(self) -> Solver:
         """The states outside the target that are sure to reach it."""
         return self.system(~self.fails & ~self.target)

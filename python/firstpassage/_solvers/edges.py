@@ -36,23 +36,18 @@ def require_size(states: int, edges: int) -> None:
 
 def off_diagonal(rows: sp.csr_array[np.float64]) -> tuple[Indices, Indices, Floats, Floats]:
     """Copies of the row offsets, columns and values of a matrix's edges, and its diagonal."""
-    ends = (0, rows.shape[1] - 1)
-    if rows.indices.itemsize > 4 and (rows.indices != rows.indices.clip(*ends)).any():
+    # A negative index is huge as an unsigned one.
+    if rows.indices.itemsize > 4 and rows.indices.view(np.uint64).max(initial=0) >= rows.shape[1]:
         raise ValueError("the matrix has a column index outside its shape")
-
-    def split(rows: sp.csr_array[np.float64]) -> tuple[Indices, Indices, Floats, Floats]:
-        offsets, dest = (
-            np.ascontiguousarray(part, np.int32).view(np.uint32)
-            for part in (rows.indptr, rows.indices)
-        )
-        return _native.off_diagonal((offsets, dest), np.ascontiguousarray(rows.data))
-
+    offsets, dest = (
+        np.ascontiguousarray(part, np.int32).view(np.uint32) for part in (rows.indptr, rows.indices)
+    )
     # The engine checks the indices, which SciPy would follow blindly.
-    parts = split(rows)
-    if not rows.has_canonical_format:
-        (rows := rows.copy()).sum_duplicates()
-        parts = split(rows)
-    return parts
+    if parts := _native.off_diagonal((offsets, dest), np.ascontiguousarray(rows.data)):
+        return parts
+    rows = sp.csr_array((rows.data, rows.indices, rows.indptr), rows.shape, copy=True)
+    rows.sum_duplicates()
+    return off_diagonal(rows)
 
 
 def _is_plain(values: Floats) -> bool:

@@ -142,7 +142,7 @@ class Wide:
         if log:
             return self.log()
         values = self.narrow()
-        if (beyond := np.isinf(values) & np.isfinite(self.mantissa)).any():
+        if np.count_nonzero(beyond := np.isinf(values) & np.isfinite(self.mantissa)):
             power = self[beyond].log().max() / math.log(10)
             raise OverflowError(
                 f"a result of about 1e{power:.0f} is too large for a double; {mend}"

@@ -9,13 +9,13 @@ use crate::arrays::{Array, GraphArrays, NewArray};
 /// Row offsets, destinations and values of the entries that are edges, and the diagonal.
 type Parts<'py> = (NewArray<'py, u32>, NewArray<'py, u32>, NewArray<'py, f64>, NewArray<'py, f64>);
 
-/// Takes the zeros and the diagonal out of compressed rows whose columns do not repeat.
+/// Takes the zeros and the diagonal out of compressed rows. `None` unless the columns of each rise.
 #[pyfunction]
 pub fn off_diagonal<'py>(
     py: Python<'py>,
     graph: GraphArrays<'py>,
     values: Array<'py, f64>,
-) -> PyResult<Parts<'py>> {
+) -> PyResult<Option<Parts<'py>>> {
     let (graph, values) = (graph.view()?, values.as_slice()?);
     if values.len() != graph.edge_count() {
         return Err(PyValueError::new_err("each entry needs one value"));
@@ -24,6 +24,9 @@ pub fn off_diagonal<'py>(
     let (mut dest, mut kept) = (vec![0; values.len()], vec![0.0; values.len()]);
     let mut length = 0;
     for row in 0..graph.states() {
+        if !graph.neighbours(row).is_sorted_by(|earlier, later| earlier < later) {
+            return Ok(None);
+        }
         for (&column, &value) in graph.neighbours(row).iter().zip(&values[graph.edges(row)]) {
             (dest[length], kept[length]) = (column, value);
             if column as usize == row {
@@ -36,10 +39,10 @@ pub fn off_diagonal<'py>(
     }
     dest.truncate(length);
     kept.truncate(length);
-    Ok((
+    Ok(Some((
         offsets.into_pyarray(py),
         dest.into_pyarray(py),
         kept.into_pyarray(py),
         diagonal.into_pyarray(py),
-    ))
+    )))
 }
