@@ -213,6 +213,42 @@ impl<V: Lanes, const GLAUBER: bool> Flips<'_, V, GLAUBER> {
         )
     }
 
+    /// For the values `x` of the nodes as mean times, bounds on the largest residual over its weight
+    /// and on `Σ |residual|`. Plain doubles make this quick, but loose where the times are long.
+    pub(super) fn loose_residuals(&mut self) -> (f64, f64) {
+        let operations = f64::from(self.cube.spins + 4);
+        V::accelerate(
+            #[inline(always)]
+            || {
+                let (rounding, mut worst, mut summed) =
+                    (V::splat(operations * f64::EPSILON), V::zero(), V::zero());
+                for colour in 0..2 {
+                    let (own, others) =
+                        split::<V, GLAUBER>(&mut self.nodes, colour, self.cube.is_folded());
+                    let exits = self.exits[colour * own.len() * V::WIDTH..].chunks_exact(V::WIDTH);
+                    for (block, (&Node { clock, value }, exit)) in own.iter().zip(exits).enumerate()
+                    {
+                        let leaving = V::read(exit) * value;
+                        let (mut residual, mut size) = (clock - leaving, clock + leaving.abs());
+                        others.each(
+                            block,
+                            clock,
+                            #[inline(always)]
+                            |rate, next| {
+                                residual = rate.mul_add(next - value, residual);
+                                size = rate.mul_add((next - value).abs(), size);
+                            },
+                        );
+                        // No weight is below 2^-850, so this covers any underflow too.
+                        let bound = size.mul_add(rounding, residual.abs());
+                        (worst, summed) = (worst.max(over(bound, clock)), summed + bound);
+                    }
+                }
+                (most(worst), super::total(summed))
+            },
+        )
+    }
+
     /// `source −= A x` for the values `x` of the nodes, with each row summed in two doubles.
     pub(super) fn subtract_exactly(&mut self) {
         let (zero, blocks) = (V::zero(), self.x.len());

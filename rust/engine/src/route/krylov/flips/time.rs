@@ -11,6 +11,9 @@ use crate::error::Result;
 use crate::number::Lanes;
 use crate::range::EXPOSURE_LIMIT;
 
+/// Up to this time, a residual in plain doubles is usually close enough to certify it.
+const MODERATE_TIME: f64 = 2e4;
+
 impl<V: Lanes, const GLAUBER: bool> Flips<'_, V, GLAUBER> {
     /// The certified mean time of the loaded sample, if there is one.
     pub fn time(&mut self) -> Result<Option<f64>> {
@@ -20,11 +23,17 @@ impl<V: Lanes, const GLAUBER: bool> Flips<'_, V, GLAUBER> {
         let (mut time, mut sizes, mut worst) = (0.0, 0.0, 1.0);
         // What the residuals have lost to rounding: in any state over its weight, and in all.
         let (mut lost_each, mut lost_summed) = (0.0, 0.0);
-        for _ in 0..MOST_ROUNDS {
+        for round in 0..MOST_ROUNDS {
             let each = round_goal(worst);
             self.solve(Goal { each, summed: each * start_weight, energy: 0.0 })?;
             let correction = self.nodes[0].value.store()[0];
             (time, sizes) = (time + correction, sizes + correction.abs());
+            if round == 0 && time > 0.0 && time < MODERATE_TIME {
+                let (each, summed) = self.loose_residuals();
+                if summed.is_finite() && each.min(summed / start_weight) < TOLERANCE {
+                    return Ok(Some(time));
+                }
+            }
             self.subtract_exactly();
 
             let (largest, summed, earlier);
