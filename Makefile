@@ -5,6 +5,9 @@ BIN := $(CURDIR)/.venv/bin
 PIP := $(BIN)/python -m pip install --quiet
 ENGINE := Cargo.toml Cargo.lock pyproject.toml $(shell find rust -name '*.rs' -o -name '*.c' -o -name Cargo.toml)
 
+# The tests already fill every core, so threads in BLAS would only wait for one another.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
+
 .PHONY: demo test test-all lint bench wheel
 
 demo: .venv/built
@@ -12,10 +15,10 @@ demo: .venv/built
 
 test: .venv/built .venv/group-test
 	cargo test --release --locked --package firstpassage-engine
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet
+	$(PYTEST)
 
 test-all: test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --quiet -m slow
+	$(PYTEST) -m slow
 
 lint: .venv/built .venv/group-test .venv/group-lint
 	$(BIN)/ruff check

@@ -118,16 +118,16 @@ def test_iteration_is_certified_or_refused(rates):
         assert_allclose(iterated, chain.first_passage(0).mean(), rtol=1e-9)
 
 
-@pytest.mark.parametrize("threads", ["1", "2", "5"])
 @pytest.mark.parametrize("shape", [(150, 140), (18, 19, 20), (2,) * 11])
-def test_large_fronts_on_any_threads(shape, threads, monkeypatch):
-    monkeypatch.setenv("RAYON_NUM_THREADS", threads)
+def test_large_fronts_on_any_threads(shape, monkeypatch):
     rates = lattice(shape)
     target = np.arange(0, rates.shape[0], 97)
-    passage = fp.Chain.from_rates(rates).first_passage(target)
-    assert_allclose(passage.mean(), solve(rates, target, 1.0), rtol=1e-9)
-    everywhere = dict.fromkeys(range(rates.shape[0]), 1.0)
-    assert_allclose(passage.occupation(everywhere).sum(), passage.mean(everywhere), rtol=1e-12)
+    wanted, everywhere = solve(rates, target, 1.0), dict.fromkeys(range(rates.shape[0]), 1.0)
+    for threads in ("1", "2", "5"):
+        monkeypatch.setenv("RAYON_NUM_THREADS", threads)
+        passage = fp.Chain.from_rates(rates).first_passage(target, method="eliminate")
+        assert_allclose(passage.mean(), wanted, rtol=1e-9)
+        assert_allclose(passage.occupation(everywhere).sum(), passage.mean(everywhere), rtol=1e-12)
 
 
 @pytest.mark.parametrize("threads", ["1", "3"])
