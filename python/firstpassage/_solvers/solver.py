@@ -32,7 +32,10 @@ def _resources(edges: Edges) -> tuple[int, float]:
 def _log(report: _native.Report, question: str) -> None:
     if _LOGGER.isEnabledFor(logging.INFO) and report.routes:
         routes = zip(report.routes, report.states, report.classes, strict=True)
-        work = ", ".join(f"{r} on {s} states in {c} class{'es' * (c > 1)}" for r, s, c in routes)
+        work = ", ".join(
+            f"{route} on {states} state{'s' * (states > 1)} in {count} class{'es' * (count > 1)}"
+            for route, states, count in routes
+        )
         bound = (
             f"relative error below {report.bound:.1e}" if report.bound else "rounding error only"
         )

@@ -124,6 +124,10 @@ impl Sweep {
             }
             Self::MirroredShares | Self::RatesTransposed => {
                 for k in 0..panel.shape.pivots {
+                    // From one start, only the fronts above it have anything to pass on.
+                    if x[k].is_nothing() {
+                        continue;
+                    }
                     let (inverse_out, rates) = panel.pivot(k);
                     let scaled = x[k] * inverse_out;
                     add_scaled(&mut x[k + 1..], scaled, rates);

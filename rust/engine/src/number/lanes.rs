@@ -120,6 +120,10 @@ impl Scalar for f64 {
     const TILE: (usize, usize) = (4, 4);
 
     #[inline(always)]
+    fn is_nothing(self) -> bool {
+        self == 0.0
+    }
+    #[inline(always)]
     fn zero() -> f64 {
         0.0
     }

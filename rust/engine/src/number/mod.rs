@@ -49,6 +49,12 @@ pub trait Scalar: Copy + Send + Sync + 'static + Add<Output = Self> + Mul<Output
         *self = value;
     }
 
+    /// Whether work that it scales may be skipped. Lanes never say so.
+    #[inline(always)]
+    fn is_nothing(self) -> bool {
+        false
+    }
+
     /// `mul_add` within a run of non-negative terms, which `settled` must end.
     #[inline(always)]
     fn loose_mul_add(self, factor: Self, addend: Self) -> Self {

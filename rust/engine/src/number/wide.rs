@@ -150,6 +150,10 @@ impl<V: Lanes> Scalar for Wide<V> {
         self.loose_mul_add(factor, addend).settled()
     }
     #[inline(always)]
+    fn is_nothing(self) -> bool {
+        self.mantissa.is_nothing()
+    }
+    #[inline(always)]
     fn loose_mul_add(self, factor: Self, addend: Self) -> Self {
         let exponent = self.exponent + factor.exponent;
         Self { mantissa: self.mantissa * factor.mantissa, exponent }.loose_add(addend)

@@ -3,7 +3,7 @@
 //! Each row of `left` and each column of `right` is scaled, exactly, so that its largest entry is
 //! near 2^500. Nothing can then overflow. An entry of the product is kept if none of its terms can
 //! have underflowed, or if all that they can have lost is far below its rounding. Otherwise its
-//! block is done in wide numbers.
+//! block is tried in shallower parts, and failing that is done in wide numbers.
 
 use super::of_doubles;
 use super::wide::{self, add_lanes, gather};
@@ -20,7 +20,9 @@ const UNHARMED: f64 = -440.0;
 
 /// A shallow block has a narrow span, and a deep one repays its conversions.
 const DEPTH: usize = 160;
-const ROWS: usize = 48;
+/// A block that fails is tried again in parts of this depth.
+const SHALLOW: usize = 32;
+const ROWS: usize = 96;
 const COLUMNS: usize = 192;
 
 /// The exponents of some rows or columns: the largest, and how far below it the least lies.
@@ -50,6 +52,7 @@ pub fn pays(blocks: &Product<'_, Wide>) -> bool {
 }
 
 struct Scaled<V> {
+    /// The rows of `left` that are converted so far, which serve every strip of `right`.
     left: Vec<f64>,
     right: Vec<f64>,
     sums: Vec<f64>,
@@ -58,16 +61,21 @@ struct Scaled<V> {
 }
 
 pub fn multiply<V: Lanes>(blocks: Product<'_, Wide>) {
-    let depth_step = blocks.depth.div_ceil(blocks.depth.div_ceil(DEPTH));
+    in_depths::<V>(blocks, DEPTH);
+}
+
+fn in_depths<V: Lanes>(blocks: Product<'_, Wide>, deepest: usize) {
+    let depth_step = blocks.depth.div_ceil(blocks.depth.div_ceil(deepest));
     let (height, width) = (blocks.rows.min(ROWS), padded::<V>(blocks.columns.min(COLUMNS)));
     let mut scaled = Scaled::<V> {
-        left: vec![0.0; height * padded::<V>(depth_step)],
+        left: vec![0.0; blocks.rows * padded::<V>(depth_step)],
         right: vec![0.0; depth_step * width],
         sums: vec![0.0; height * width],
-        rows: Vec::with_capacity(height),
+        rows: Vec::with_capacity(blocks.rows),
         columns: Vec::with_capacity(width / V::WIDTH),
     };
     for k in (0..blocks.depth).step_by(depth_step) {
+        scaled.rows.clear();
         for column in (0..blocks.columns).step_by(COLUMNS) {
             let columns = column..blocks.columns.min(column + COLUMNS);
             let strip =
@@ -80,7 +88,7 @@ pub fn multiply<V: Lanes>(blocks: Product<'_, Wide>) {
                 || {
                     scaled.take_right(&strip);
                     while row < rows
-                        && scaled.add(&strip.part(row..rows.min(row + ROWS), 0..strip.columns))
+                        && scaled.add(&strip.part(row..rows.min(row + ROWS), 0..strip.columns), row)
                     {
                         row += ROWS;
                     }
@@ -88,7 +96,12 @@ pub fn multiply<V: Lanes>(blocks: Product<'_, Wide>) {
             );
             // Where one block fails, its neighbours are likely to.
             if row < rows {
-                wide::multiply::<V>(strip.part(row..rows, 0..strip.columns));
+                let rest = strip.part(row..rows, 0..strip.columns);
+                if rest.depth > SHALLOW {
+                    in_depths::<V>(rest, SHALLOW);
+                } else {
+                    wide::multiply::<V>(rest);
+                }
             }
         }
     }
@@ -129,11 +142,11 @@ impl<V: Lanes> Scaled<V> {
         }
     }
 
+    /// Converts those rows of a block, which begins at row `first`, that are not converted yet.
     #[inline(always)]
-    fn take_left(&mut self, block: &Product<'_, Wide>) {
+    fn take_left(&mut self, block: &Product<'_, Wide>, first: usize) {
         let ([_, left, _], stride) = (block.corners(), padded::<V>(block.depth));
-        self.rows.clear();
-        for row in 0..block.rows {
+        for row in self.rows.len() - first..block.rows {
             left.at(row + 2, 0).prefetch(1, block.depth);
             let value = {
                 #[inline(always)]
@@ -146,7 +159,7 @@ impl<V: Lanes> Scaled<V> {
             let (top, least) = (across(top, Lanes::max), across(least, Lanes::min));
             for set in 0..stride / V::WIDTH {
                 let narrow = value(set).shifted(V::splat(TOP - top)).narrow();
-                narrow.write(&mut self.left[row * stride + set * V::WIDTH..]);
+                narrow.write(&mut self.left[(first + row) * stride + set * V::WIDTH..]);
             }
             self.rows.push(Extent { top, span: top - least });
         }
@@ -154,20 +167,22 @@ impl<V: Lanes> Scaled<V> {
 
     /// Adds the product of some rows with the columns last taken, unless range may have harmed it.
     #[inline(always)]
-    fn add(&mut self, block: &Product<'_, Wide>) -> bool {
-        self.take_left(block);
+    fn add(&mut self, block: &Product<'_, Wide>, first: usize) -> bool {
+        self.take_left(block, first);
+        let depth = padded::<V>(block.depth);
         let ([out, _, _], stride) = (block.corners(), padded::<V>(block.columns));
         self.sums[..block.rows * stride].fill(0.0);
         of_doubles(Product::of_slices(
             (&mut self.sums, stride),
-            (&self.left, padded::<V>(block.depth)),
+            (&self.left[first * depth..], depth),
             (&self.right, stride),
             (block.rows, stride, block.depth),
         ));
-        if self.is_harmed(block) {
+        let rows = &self.rows[first..][..block.rows];
+        if self.is_harmed(block, rows) {
             return false;
         }
-        for (row, extent) in self.rows.iter().enumerate() {
+        for (row, extent) in rows.iter().enumerate() {
             out.at(row + 2, 0).prefetch(1, block.columns);
             for (set, column) in self.columns.iter().enumerate() {
                 let sums = V::read(&self.sums[row * stride + set * V::WIDTH..]);
@@ -181,14 +196,14 @@ impl<V: Lanes> Scaled<V> {
     }
 
     #[inline(always)]
-    fn is_harmed(&self, block: &Product<'_, Wide>) -> bool {
+    fn is_harmed(&self, block: &Product<'_, Wide>, rows: &[Extent<f64>]) -> bool {
         let ([out, _, _], stride) = (block.corners(), padded::<V>(block.columns));
         let (mut widest, mut harmed) = (V::zero(), V::zero());
         for column in &self.columns {
             widest = widest.max(column.span);
         }
         let widest = across(widest, Lanes::max);
-        for (row, extent) in self.rows.iter().enumerate() {
+        for (row, extent) in rows.iter().enumerate() {
             // The widest column that is safe with this row. A column of zeros always is.
             let room = if extent.span > SPAN { -1.0 } else { SPAN.min(JOINT_SPAN - extent.span) };
             if widest <= room || extent.span < 0.0 {
